@@ -1,0 +1,184 @@
+//! How an operation shares a shard with other threads.
+//!
+//! Each algorithm is written once against [`Access`]. It observes what it reads, locks what it
+//! will write, validates, and only then writes. [`Optimistic`] does all that; [`Exclusive`], for a
+//! caller that has the trie to itself, compiles it away.
+
+use smallvec::SmallVec;
+
+use crate::sync::{Backoff, Shared32};
+
+const LOCKED: u32 = 1;
+const DEAD: u32 = 2;
+const VERSION_STEP: u32 = 4;
+
+/// The version and lock of a bucket or a record.
+#[derive(Default)]
+#[repr(transparent)]
+pub(crate) struct Version(pub(crate) Shared32);
+
+impl Version {
+    /// Whether a record has been removed.
+    #[inline(always)]
+    pub(crate) fn is_dead(&self) -> bool {
+        self.0.get() & DEAD != 0
+    }
+
+    /// Whether a record is in the trie with no write to it under way.
+    #[inline(always)]
+    pub(crate) fn is_settled(&self) -> bool {
+        self.0.get() & (DEAD | LOCKED) == 0
+    }
+}
+
+/// Another thread got in the way. Nothing was changed, and the operation starts again.
+#[derive(Debug)]
+pub(crate) struct Conflict;
+
+pub(crate) type Attempt<T> = Result<T, Conflict>;
+
+pub(crate) trait Access<'a>: Sized {
+    /// Whether other threads may be at work. If not, leaf counts are kept and a record's version
+    /// word holds its owner's tag.
+    const SHARED: bool;
+
+    /// Runs `operation` until it meets no conflict. Locks last until it returns.
+    fn run<T>(operation: impl FnMut(&mut Self) -> Attempt<T>) -> T;
+
+    /// Notes the version of something about to be read.
+    fn observe(&mut self, version: &'a Version) -> Attempt<()>;
+
+    /// Takes a lock or fails. It never waits, which is why writers cannot deadlock.
+    fn lock(&mut self, version: &'a Version) -> Attempt<()>;
+
+    /// Checks that nothing observed has changed. No write may come before this, and no failure
+    /// after it.
+    fn validate(&mut self) -> Attempt<()>;
+
+    /// Marks a locked record as removed.
+    #[inline(always)]
+    fn mark_dead(version: &Version) {
+        if Self::SHARED {
+            version.0.set(version.0.get() | DEAD);
+        }
+    }
+
+    /// Adds to a counter and returns its value before.
+    #[inline(always)]
+    fn add(counter: &Shared32, amount: i32) -> u32 {
+        if Self::SHARED {
+            return counter.add(amount as u32);
+        }
+        let before = counter.get();
+        counter.set(before.wrapping_add_signed(amount));
+        before
+    }
+}
+
+pub(crate) struct Exclusive;
+
+impl<'a> Access<'a> for Exclusive {
+    const SHARED: bool = false;
+
+    #[inline(always)]
+    fn run<T>(mut operation: impl FnMut(&mut Self) -> Attempt<T>) -> T {
+        operation(&mut Self).expect("a trie with one user is always consistent")
+    }
+
+    #[inline(always)]
+    fn observe(&mut self, _: &'a Version) -> Attempt<()> {
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn lock(&mut self, _: &'a Version) -> Attempt<()> {
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn validate(&mut self) -> Attempt<()> {
+        Ok(())
+    }
+}
+
+pub(crate) struct Optimistic<'a> {
+    observed: SmallVec<[(&'a Version, u32); 32]>,
+    locked: SmallVec<[&'a Version; 16]>,
+    validated: bool,
+}
+
+impl Optimistic<'_> {
+    #[inline]
+    fn holds(&self, version: &Version) -> bool {
+        self.locked.iter().any(|held| std::ptr::eq(*held, version))
+    }
+
+    #[inline(always)]
+    fn release(&mut self) {
+        // An aborted attempt wrote nothing, so it leaves versions alone and disturbs nobody.
+        let step = if self.validated { VERSION_STEP } else { 0 };
+        for version in &self.locked {
+            version.0.set((version.0.get() & !LOCKED).wrapping_add(step));
+        }
+        self.locked.clear();
+        self.observed.clear();
+        self.validated = false;
+    }
+}
+
+impl<'a> Access<'a> for Optimistic<'a> {
+    const SHARED: bool = true;
+
+    #[inline(always)]
+    fn run<T>(mut operation: impl FnMut(&mut Self) -> Attempt<T>) -> T {
+        let mut access =
+            Self { observed: SmallVec::new(), locked: SmallVec::new(), validated: false };
+        let mut backoff = Backoff::default();
+        loop {
+            let attempt = operation(&mut access);
+            access.release();
+            match attempt {
+                Ok(outcome) => return outcome,
+                Err(Conflict) => backoff.wait(),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn observe(&mut self, version: &'a Version) -> Attempt<()> {
+        let seen = version.0.get();
+        if seen & LOCKED == 0 {
+            self.observed.push((version, seen));
+        } else if !self.holds(version) {
+            return Err(Conflict);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn lock(&mut self, version: &'a Version) -> Attempt<()> {
+        let seen = version.0.get();
+        if seen & LOCKED == 0 && version.0.replace(seen, seen | LOCKED) {
+            self.locked.push(version);
+        } else if !self.holds(version) {
+            return Err(Conflict);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn validate(&mut self) -> Attempt<()> {
+        #[cfg(test)]
+        if crate::model::hooks::skips_version_check(!self.locked.is_empty()) {
+            self.observed.clear();
+        }
+        for &(version, seen) in &self.observed {
+            let now = version.0.get_ordered();
+            if now != seen && !(now == seen | LOCKED && self.holds(version)) {
+                return Err(Conflict);
+            }
+        }
+        self.validated = true;
+        Ok(())
+    }
+}

@@ -1,0 +1,55 @@
+//! Settings fixed when a trie is made.
+
+use std::hash::{BuildHasher, RandomState};
+
+/// Settings for a new trie. The defaults suit most uses.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub(crate) shard_bytes: usize,
+    pub(crate) huge_pages: bool,
+    seed: Option<u64>,
+}
+
+impl Options {
+    const MIN_SHARD_BYTES: usize = 1 << 10;
+    /// Records are addressed by 16-bit offsets in units of 8 bytes.
+    const MAX_SHARD_BYTES: usize = 1 << 19;
+
+    /// The defaults: 512 KiB shards, huge pages, and a random seed.
+    pub const fn new() -> Self {
+        Self { shard_bytes: Self::MAX_SHARD_BYTES, huge_pages: true, seed: None }
+    }
+
+    /// Sets the size of a full shard, rounded up to a power of two from 1 KiB to 512 KiB.
+    ///
+    /// A write that fills a shard rebuilds it. Smaller shards shorten that pause and slow lookups.
+    pub fn shard_bytes(mut self, bytes: usize) -> Self {
+        self.shard_bytes =
+            bytes.clamp(Self::MIN_SHARD_BYTES, Self::MAX_SHARD_BYTES).next_power_of_two();
+        self
+    }
+
+    /// Sets whether a big trie asks the kernel for transparent huge pages. Without them it works
+    /// the same, more slowly.
+    pub fn huge_pages(mut self, enabled: bool) -> Self {
+        self.huge_pages = enabled;
+        self
+    }
+
+    /// Fixes the hash seeds, for tests that must repeat. Whoever knows the seed can choose keys
+    /// that collide and so force rebuilds.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = Some(seed);
+        self
+    }
+
+    pub(crate) fn first_seed(&self) -> u64 {
+        self.seed.unwrap_or_else(|| RandomState::new().hash_one(0_u8))
+    }
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self::new()
+    }
+}

@@ -1,0 +1,75 @@
+//! Keeping subtree-max locators and leaf counts right above a key that comes or goes.
+
+use super::hash::Symbol;
+use super::node::Node;
+use super::walk::Step;
+use super::{Record, Shard};
+use crate::access::{Access, Attempt};
+
+/// What a write means for the nodes above it.
+#[derive(Clone, Copy)]
+pub(super) struct Change {
+    old_max: Record,
+    new_max: Record,
+    leaves: isize,
+}
+
+impl Change {
+    /// A new key is the greatest exactly where its predecessor was.
+    #[inline(always)]
+    pub(super) fn added(record: Record, predecessor: Record) -> Self {
+        Self { old_max: predecessor, new_max: record, leaves: 1 }
+    }
+
+    #[inline(always)]
+    pub(super) fn removed(record: Record, predecessor: Record) -> Self {
+        Self { old_max: record, new_max: predecessor, leaves: -1 }
+    }
+}
+
+impl Shard {
+    /// Locks the nodes of `path` whose locator points at `old_max`.
+    #[inline(always)]
+    pub(super) fn lock_ancestors<'a>(
+        &'a self,
+        access: &mut impl Access<'a>,
+        path: &[Step],
+        old_max: Record,
+    ) -> Attempt<()> {
+        let mut affected = path.iter().rev().take_while(|step| step.node.max() == old_max);
+        affected.try_for_each(|step| self.lock_slot(access, step.slot))
+    }
+
+    #[inline(always)]
+    pub(super) fn update_ancestors<'a, A: Access<'a>>(
+        &'a self,
+        path: &[Step],
+        suffix: &[u8],
+        change: Change,
+    ) {
+        for step in path.iter().rev() {
+            if A::SHARED && step.node.max() != change.old_max {
+                break;
+            }
+            let symbol = Symbol::at(suffix, step.depth());
+            self.overwrite(step.slot, self.updated::<A>(step.node, symbol, change));
+        }
+    }
+
+    /// `node` after a change below its child `symbol`.
+    #[inline(always)]
+    pub(super) fn updated<'a, A: Access<'a>>(
+        &'a self,
+        mut node: Node,
+        symbol: Symbol,
+        change: Change,
+    ) -> Node {
+        if !A::SHARED {
+            if node.is_branch() {
+                self.count_in_group(node, symbol, change.leaves as i64);
+            }
+            node = node.with_leaves(node.leaves().wrapping_add_signed(change.leaves));
+        }
+        node.with_max(if node.max() == change.old_max { change.new_max } else { node.max() })
+    }
+}

@@ -1,0 +1,217 @@
+//! Symbols, and the peelable hash that turns a node's name into a place in the table.
+
+/// One step along a key: a byte, or the key's end, which sorts before every byte.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub(crate) struct Symbol(u16);
+
+impl Symbol {
+    /// Not zero, so that no label in use equals the label of an empty slot.
+    pub(crate) const END: Self = Self(1);
+
+    #[inline(always)]
+    pub(crate) fn at(key: &[u8], index: usize) -> Self {
+        key.get(index).copied().into()
+    }
+
+    #[inline(always)]
+    pub(crate) fn byte(self) -> Option<u8> {
+        self.0.checked_sub(2).map(|byte| byte as u8)
+    }
+}
+
+impl From<u8> for Symbol {
+    #[inline(always)]
+    fn from(byte: u8) -> Self {
+        Self(u16::from(byte) + 2)
+    }
+}
+
+impl From<Option<u8>> for Symbol {
+    #[inline(always)]
+    fn from(byte: Option<u8>) -> Self {
+        byte.map_or(Self::END, Self::from)
+    }
+}
+
+/// All that the table needs of a key prefix: its hash and its last symbol.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Name {
+    pub(crate) hash: u32,
+    pub(crate) symbol: Symbol,
+}
+
+/// An odd multiplier that mixes well: 2^32 over the golden ratio.
+pub(super) const GOLDEN_RATIO: u32 = 0x9e37_79b1;
+const TAG_BITS: u32 = 6;
+const TAG_MASK: u16 = (1 << TAG_BITS) - 1;
+
+/// What a slot stores in place of a name: `secondary:1 | last symbol:9 | tag:6`.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) struct Label(pub(crate) u16);
+
+impl Label {
+    pub(crate) const EMPTY: Self = Self(0);
+    const SECONDARY: u16 = 1 << 15;
+
+    /// The label that the same node has in its other bucket.
+    #[inline(always)]
+    pub(crate) fn moved(self) -> Self {
+        Self(self.0 ^ Self::SECONDARY)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_secondary(self) -> bool {
+        self.0 & Self::SECONDARY != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn tag(self) -> u16 {
+        self.0 & TAG_MASK
+    }
+
+    /// Whether two labels in one bucket stand for the same hash.
+    #[inline(always)]
+    pub(crate) fn same_hash(self, other: Self) -> bool {
+        (self.0 ^ other.0) & (Self::SECONDARY | TAG_MASK) == 0
+    }
+}
+
+/// A bucket in which a node may be, and the label it would have there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Home {
+    pub(crate) bucket: u32,
+    pub(crate) label: Label,
+}
+
+/// The hash function of one table.
+///
+/// For a fixed symbol a step is a bijection, so a child's hash and symbol determine its parent's
+/// hash. Hashes have so few bits that a bucket and a tag in turn determine the hash.
+#[derive(Clone, Copy)]
+pub(crate) struct Hasher {
+    multiplier: u32,
+    spread: u32,
+    mask: u32,
+    buckets: u16,
+    bits: u8,
+    fold: u8,
+}
+
+impl Hasher {
+    pub(crate) fn new(buckets: usize, seed: u64) -> Self {
+        assert!((2..1 << 13).contains(&buckets));
+        let bits = buckets.ilog2() + TAG_BITS;
+        Self {
+            multiplier: seed as u32 | 1,
+            spread: (seed >> 32) as u32 | 1,
+            mask: (1 << bits) - 1,
+            buckets: buckets as u16,
+            bits: bits as u8,
+            fold: bits.div_ceil(2) as u8,
+        }
+    }
+
+    /// How many different hashes there are.
+    pub(crate) fn range(&self) -> usize {
+        self.mask as usize + 1
+    }
+
+    #[inline(always)]
+    pub(crate) fn root(&self) -> Name {
+        Name { hash: 0, symbol: Symbol::END }
+    }
+
+    #[inline(always)]
+    pub(crate) fn child(&self, parent: Name, symbol: Symbol) -> Name {
+        // A product alone would, for some seeds, send all digits to the same few addends.
+        let spread = u32::from(symbol.0).wrapping_mul(self.spread);
+        let addend = (spread ^ (spread >> 15)).wrapping_mul(GOLDEN_RATIO) >> 12;
+        let mixed = (parent.hash + addend).wrapping_mul(self.multiplier) & self.mask;
+        Name { hash: mixed ^ (mixed >> self.fold), symbol }
+    }
+
+    #[inline(always)]
+    pub(crate) fn descendant(&self, ancestor: Name, bytes: &[u8]) -> Name {
+        bytes.iter().fold(ancestor, |name, &byte| self.child(name, byte.into()))
+    }
+
+    #[inline(always)]
+    pub(crate) fn primary(&self, name: Name) -> Home {
+        Home {
+            bucket: (name.hash * u32::from(self.buckets)) >> self.bits,
+            label: Label(name.symbol.0 << TAG_BITS | name.hash as u16 & TAG_MASK),
+        }
+    }
+
+    /// The other of a node's two homes, which is never the same bucket.
+    #[inline(always)]
+    pub(crate) fn alternate(&self, home: Home) -> Home {
+        let buckets = u32::from(self.buckets);
+        let scattered =
+            u32::from(home.label.tag()).wrapping_add(self.spread).wrapping_mul(GOLDEN_RATIO);
+        let distance = 1 + (((scattered >> 16) * (buckets - 1)) >> 16);
+        let forward = if home.label.is_secondary() { buckets - distance } else { distance };
+        let bucket = home.bucket + forward;
+        Home { bucket: bucket.min(bucket.wrapping_sub(buckets)), label: home.label.moved() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn homes(&self, name: Name) -> [Home; 2] {
+        let primary = self.primary(name);
+        [primary, self.alternate(primary)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn a_place_and_a_symbol_determine_the_parent() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for buckets in [2, 3, 7, 64, 100, 2047, 8191] {
+            let hasher = Hasher::new(buckets, rng.u64(..));
+            let symbol = Symbol::from(rng.u8(..));
+            let mut places = HashSet::new();
+            for hash in 0..hasher.range() as u32 {
+                let [first, second] = hasher.homes(hasher.child(Name { hash, symbol }, symbol));
+                assert!(first.bucket != second.bucket && second.bucket < buckets as u32);
+                assert_eq!(hasher.alternate(second).bucket, first.bucket);
+                assert!(places.insert((first.bucket, first.label.0)));
+                assert!(places.insert((second.bucket, second.label.0)));
+            }
+        }
+    }
+
+    #[test]
+    fn counters_reach_nearly_every_hash_under_any_seed() {
+        let mut rng = fastrand::Rng::with_seed(5);
+        for _ in 0..2000 {
+            let hasher = Hasher::new(8, rng.u64(..));
+            let mut reached = vec![false; hasher.range()];
+            for number in 0..10_000_u32 {
+                let digits = [1000, 100, 10, 1].map(|unit| b'0' + (number / unit % 10) as u8);
+                reached[hasher.descendant(hasher.root(), &digits).hash as usize] = true;
+            }
+            assert!(reached.iter().filter(|&&hit| hit).count() > hasher.range() * 3 / 4);
+        }
+    }
+
+    #[test]
+    fn keys_that_collide_under_one_seed_scatter_under_another() {
+        let mut rng = fastrand::Rng::with_seed(4);
+        for _ in 0..10 {
+            let [known, other] = [(); 2].map(|()| Hasher::new(64, rng.u64(..)));
+            let hash = |hasher: &Hasher, key: &[u8]| hasher.descendant(hasher.root(), key).hash;
+            let colliding: Vec<_> = (0..2_000_000)
+                .map(|number| format!("key:{number:012}").into_bytes())
+                .filter(|key| hash(&known, key) == 7)
+                .take(100)
+                .collect();
+            let scattered: HashSet<_> = colliding.iter().map(|key| hash(&other, key)).collect();
+            assert!(scattered.len() > 80, "{} hashes", scattered.len());
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Point lookups.
+//!
+//! A key that is present needs no descent. Its leaf is at one of the few depths that hold leaves,
+//! so those are probed at once, and comparing the record proves the hit. Only a key that is not
+//! found this way walks from the root.
+
+use super::hash::Home;
+use super::node::Fingerprint;
+use super::walk::{Path, Stop};
+use super::{Record, Shard};
+use crate::access::{Access, Attempt};
+use crate::key::same_bytes;
+
+/// With more depths to probe than this, second buckets are fetched only once the first have failed.
+const EAGER_DEPTHS: u32 = 4;
+
+impl Shard {
+    #[inline(always)]
+    pub(crate) fn lookup<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Option<Record> {
+        self.prefetch_leaf(key);
+        self.confirm::<A>(key, self.probe(key))
+    }
+
+    /// The suffix that `key` has if it is present, and the depths to probe for it.
+    #[inline(always)]
+    fn probe_plan<'k>(&self, key: &'k [u8]) -> (&'k [u8], u64) {
+        let suffix = key.get(self.prefix.len()..).unwrap_or_default();
+        (suffix, if cfg!(ct_without = "leaf_probe") { 0 } else { self.leaf_depths.along(suffix) })
+    }
+
+    /// The first stage of a lookup: starts to fetch the buckets that `probe` reads.
+    #[inline(always)]
+    pub(crate) fn prefetch_leaf(&self, key: &[u8]) {
+        let (suffix, depths) = self.probe_plan(key);
+        if depths.count_ones() <= EAGER_DEPTHS {
+            self.names(suffix, depths).for_each(|name| self.prefetch_node(name));
+        } else if cfg!(not(ct_without = "prefetch")) {
+            for name in self.names(suffix, depths) {
+                self.block.prefetch_bucket(self.hasher.primary(name).bucket);
+            }
+        }
+    }
+
+    /// The second stage: finds a record that is likely the key's, and starts to fetch it.
+    #[inline(always)]
+    pub(crate) fn probe(&self, key: &[u8]) -> Option<Record> {
+        let (suffix, depths) = self.probe_plan(key);
+        let fingerprint = Fingerprint::of(suffix);
+        let leaf_in = |home: Home| {
+            let bucket = self.bucket(home.bucket);
+            let mut nodes = bucket.slots_with(home.label).map(|index| bucket.node(index));
+            nodes.find(|node| node.is_leaf_with(fingerprint))
+        };
+        let mut names = self.names(suffix, depths);
+        let leaf = { names }.find_map(|name| leaf_in(self.hasher.primary(name))).or_else(|| {
+            if depths.count_ones() > EAGER_DEPTHS {
+                names.for_each(|name| self.prefetch_node(name));
+            }
+            names.find_map(|name| leaf_in(self.hasher.homes(name)[1]))
+        })?;
+        self.prefetch_record(leaf.max());
+        Some(leaf.max())
+    }
+
+    /// The last stage: returns the key's record, walking from the root if `candidate` is not it.
+    #[inline(always)]
+    pub(crate) fn confirm<'a, A: Access<'a>>(
+        &'a self,
+        key: &[u8],
+        candidate: Option<Record>,
+    ) -> Option<Record> {
+        let suffix = self.strip(key)?;
+        if let Some(record) = candidate
+            && same_bytes(self.suffix(record), suffix)
+            && (!A::SHARED || self.header(record).version.is_settled())
+        {
+            return Some(record);
+        }
+        self.lookup_from_root::<A>(suffix)
+    }
+
+    #[inline(never)]
+    fn lookup_from_root<'a, A: Access<'a>>(&'a self, suffix: &[u8]) -> Option<Record> {
+        A::run(|access| {
+            let (step, stop) = self.walk(access, suffix, &mut Path::new())?;
+            access.validate()?;
+            Ok((matches!(stop, Stop::Leaf) && self.is_leaf_of(step.node, suffix))
+                .then(|| step.node.max()))
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn is_leaf_of(&self, node: super::node::Node, suffix: &[u8]) -> bool {
+        node.is_leaf_with(Fingerprint::of(suffix)) && same_bytes(self.suffix(node.max()), suffix)
+    }
+
+    /// Sets a record's value if `accept` takes the old one, which it returns. Returns `None` if
+    /// the record has been removed.
+    #[inline]
+    pub(crate) fn replace_value<'a>(
+        &'a self,
+        access: &mut impl Access<'a>,
+        record: Record,
+        value: u64,
+        accept: impl Fn(u64) -> bool,
+    ) -> Attempt<Option<u64>> {
+        let header = self.header(record);
+        access.lock(&header.version)?;
+        let old = header.value.get();
+        if header.version.is_dead() || !accept(old) {
+            return Ok(None);
+        }
+        access.validate()?;
+        header.value.set(value);
+        Ok(Some(old))
+    }
+}

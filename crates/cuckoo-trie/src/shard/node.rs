@@ -1,0 +1,221 @@
+//! A trie node in 64 bits.
+//!
+//! ```text
+//!  63    60 59      36 35    22 21    19 18           16 15     0
+//! |  form  |   data   | leaves | colour | parent colour | record |
+//! ```
+//!
+//! `record` is a leaf's own record and any other node's subtree-max locator. `colour` is a
+//! branch's own colour and a jump's child's. `data` is a leaf's fingerprint, a jump's bytes or
+//! length, or a branch's children.
+
+use super::hash::GOLDEN_RATIO;
+use super::record::Record;
+
+/// Tells apart the branches whose names have the same hash.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) struct Colour(pub(crate) u8);
+
+impl Colour {
+    pub(crate) const ROOT: Self = Self(0);
+    /// The parent colour of the root and of a jump's child, which are found by their own colour.
+    pub(crate) const NONE: Self = Self(7);
+}
+
+/// The children of a branch, but for the end-of-key leaf.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) enum Fanout {
+    /// Two or three bytes; the last repeats if there are two.
+    List([u8; 3]),
+    /// Any bytes with the same high nibble, such as digits.
+    Window { high: u8, lows: u16 },
+    /// A 256-bit map at this word of the arena.
+    Wide(u16),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) struct Node(pub(crate) u64);
+
+const PARENT_SHIFT: u32 = 16;
+const COLOUR_SHIFT: u32 = 19;
+const LEAVES_SHIFT: u32 = 22;
+const DATA_SHIFT: u32 = 36;
+const FORM_SHIFT: u32 = 60;
+
+const LIST: u64 = 0;
+const WINDOW: u64 = 1;
+const WIDE: u64 = 2;
+const LEAF: u64 = 3;
+/// Added to a branch's form when a key ends at it.
+const HAS_END: u64 = 4;
+/// The form's low two bits give the length.
+const SHORT_JUMP: u64 = 8;
+/// The form's low two bits are the top of a 26-bit length.
+const LONG_JUMP: u64 = 12;
+
+pub(crate) const MAX_LEAVES: usize = (1 << (DATA_SHIFT - LEAVES_SHIFT)) - 1;
+pub(crate) const MAX_JUMP: usize = (1 << 26) - 1;
+const MAX_SHORT_JUMP: usize = 3;
+
+/// A few bits of a key that its leaf keeps, to reject most other keys without reading the record.
+#[derive(Clone, Copy)]
+pub(crate) struct Fingerprint(u64);
+
+impl Fingerprint {
+    #[inline(always)]
+    pub(crate) fn of(key: &[u8]) -> Self {
+        let ending = match key.last_chunk::<4>() {
+            Some(last) => u32::from_le_bytes(*last),
+            None => key.last().map_or(0, |&last| u32::from(last) << 8),
+        };
+        let mixed = (ending ^ key.len() as u32).wrapping_mul(GOLDEN_RATIO) >> 8;
+        Self(LEAF << (FORM_SHIFT - DATA_SHIFT) | u64::from(mixed))
+    }
+}
+
+impl Node {
+    #[inline(always)]
+    pub(crate) fn leaf(record: Record, fingerprint: Fingerprint) -> Self {
+        Self(fingerprint.0 << DATA_SHIFT).with_max(record).with_leaves(1)
+    }
+
+    /// A branch with no children yet.
+    #[inline(always)]
+    pub(crate) fn branch(colour: Colour) -> Self {
+        Self(WINDOW << FORM_SHIFT | u64::from(colour.0) << COLOUR_SHIFT)
+    }
+
+    /// A jump over `bytes` to `child`, whose leaves are also the jump's.
+    #[inline(always)]
+    pub(crate) fn jump(bytes: &[u8], child: Self) -> Self {
+        let len = bytes.len() as u64;
+        let (form, data) = if bytes.len() <= MAX_SHORT_JUMP {
+            (
+                SHORT_JUMP | len,
+                bytes.iter().rev().fold(0, |data, &byte| data << 8 | u64::from(byte)),
+            )
+        } else {
+            (LONG_JUMP, len)
+        };
+        child.with_form(form, data)
+    }
+
+    #[inline(always)]
+    fn field(self, shift: u32, end: u32) -> u64 {
+        (self.0 >> shift) & ((1 << (end - shift)) - 1)
+    }
+
+    #[inline(always)]
+    fn with_field(self, shift: u32, end: u32, value: u64) -> Self {
+        let mask = (1 << (end - shift)) - 1;
+        Self(self.0 & !(mask << shift) | (value & mask) << shift)
+    }
+
+    #[inline(always)]
+    fn form(self) -> u64 {
+        self.0 >> FORM_SHIFT
+    }
+
+    #[inline(always)]
+    fn with_form(self, form: u64, data: u64) -> Self {
+        Self(self.field(0, DATA_SHIFT) | data << DATA_SHIFT | form << FORM_SHIFT)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_leaf(self) -> bool {
+        self.form() == LEAF
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_jump(self) -> bool {
+        self.form() >= SHORT_JUMP
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_branch(self) -> bool {
+        !self.is_leaf() && !self.is_jump()
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_leaf_with(self, fingerprint: Fingerprint) -> bool {
+        self.0 >> DATA_SHIFT == fingerprint.0
+    }
+
+    /// The record of the greatest key at or below this node.
+    #[inline(always)]
+    pub(crate) fn max(self) -> Record {
+        Record(self.0 as u16)
+    }
+
+    #[inline(always)]
+    pub(crate) fn with_max(self, record: Record) -> Self {
+        self.with_field(0, PARENT_SHIFT, record.0.into())
+    }
+
+    #[inline(always)]
+    pub(crate) fn parent(self) -> Colour {
+        Colour(self.field(PARENT_SHIFT, COLOUR_SHIFT) as u8)
+    }
+
+    #[inline(always)]
+    pub(crate) fn with_parent(self, colour: Colour) -> Self {
+        self.with_field(PARENT_SHIFT, COLOUR_SHIFT, colour.0.into())
+    }
+
+    #[inline(always)]
+    pub(crate) fn colour(self) -> Colour {
+        Colour(self.field(COLOUR_SHIFT, LEAVES_SHIFT) as u8)
+    }
+
+    /// How many keys are at or below this node. Only exclusive writers keep it up to date.
+    #[inline(always)]
+    pub(crate) fn leaves(self) -> usize {
+        self.field(LEAVES_SHIFT, DATA_SHIFT) as usize
+    }
+
+    #[inline(always)]
+    pub(crate) fn with_leaves(self, leaves: usize) -> Self {
+        self.with_field(LEAVES_SHIFT, DATA_SHIFT, leaves as u64)
+    }
+
+    #[inline(always)]
+    pub(crate) fn jump_len(self) -> usize {
+        let long = self.form() >= LONG_JUMP;
+        (if long { self.field(DATA_SHIFT, FORM_SHIFT + 2) } else { self.form() & 3 }) as usize
+    }
+
+    /// The bytes of a jump that is short enough to hold them, padded.
+    #[inline(always)]
+    pub(crate) fn jump_bytes(self) -> Option<[u8; 4]> {
+        (self.form() < LONG_JUMP).then(|| ((self.0 >> DATA_SHIFT) as u32).to_le_bytes())
+    }
+
+    /// Whether a key ends at this branch.
+    #[inline(always)]
+    pub(crate) fn has_end(self) -> bool {
+        self.form() & HAS_END != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn fanout(self) -> Fanout {
+        let data = (self.0 >> DATA_SHIFT) as u32;
+        let [first, second, third, _] = data.to_le_bytes();
+        match self.form() & !HAS_END {
+            LIST => Fanout::List([first, second, third]),
+            WIDE => Fanout::Wide(data as u16),
+            _ => Fanout::Window { high: third & 0xf, lows: data as u16 },
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn with_fanout(self, fanout: Fanout, has_end: bool) -> Self {
+        let (form, data) = match fanout {
+            Fanout::List([first, second, third]) => {
+                (LIST, u32::from_le_bytes([first, second, third, 0]))
+            }
+            Fanout::Window { high, lows } => (WINDOW, u32::from(high) << 16 | u32::from(lows)),
+            Fanout::Wide(word) => (WIDE, word.into()),
+        };
+        self.with_form(form | if has_end { HAS_END } else { 0 }, data.into())
+    }
+}

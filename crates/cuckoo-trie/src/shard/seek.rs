@@ -1,0 +1,108 @@
+//! Finding where a key falls in the sorted list.
+
+use std::cmp::Ordering;
+use std::ops::Bound;
+
+use super::hash::Symbol;
+use super::walk::{Path, Step, Stop};
+use super::{Record, Shard};
+use crate::Direction;
+use crate::access::{Access, Attempt};
+
+/// A key's place in the list, told by whichever record the walk had at hand.
+#[derive(Clone, Copy)]
+pub(super) enum Place {
+    Before(Record),
+    At(Record),
+    After(Record),
+}
+
+impl Shard {
+    /// The first record from `bound` on in `direction`, or the head if there is none.
+    ///
+    /// Everything that the answer depends on has been observed, but not validated.
+    #[inline]
+    pub(crate) fn seek<'a>(
+        &'a self,
+        access: &mut impl Access<'a>,
+        bound: Bound<&[u8]>,
+        direction: Direction,
+    ) -> Attempt<Record> {
+        let place = match bound {
+            Bound::Included(key) | Bound::Excluded(key) => self.place_of(access, key)?,
+            Bound::Unbounded => Place::At(Record::HEAD),
+        };
+        match (place, direction) {
+            (Place::At(record), _) if matches!(bound, Bound::Included(_)) => Ok(record),
+            (Place::Before(record), Direction::Forward)
+            | (Place::After(record), Direction::Reverse) => Ok(record),
+            (Place::At(record) | Place::After(record), Direction::Forward) => {
+                access.observe(&self.header(record).version)?;
+                Ok(self.next(record))
+            }
+            (Place::At(record) | Place::Before(record), Direction::Reverse) => {
+                self.observe_previous(access, record)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn place_of<'a>(&'a self, access: &mut impl Access<'a>, key: &[u8]) -> Attempt<Place> {
+        let Some(suffix) = self.strip(key) else {
+            let is_first = key < &self.prefix[..];
+            return Ok(if is_first {
+                Place::After(Record::HEAD)
+            } else {
+                Place::Before(Record::HEAD)
+            });
+        };
+        let mut path = Path::new();
+        let (step, stop) = self.walk(access, suffix, &mut path)?;
+        if let Stop::Leaf = stop {
+            let record = step.node.max();
+            self.prefetch_around(record);
+            return Ok(match suffix.cmp(self.suffix(record)) {
+                Ordering::Less => Place::Before(record),
+                Ordering::Equal => Place::At(record),
+                Ordering::Greater => Place::After(record),
+            });
+        }
+        let predecessor = self.predecessor(access, suffix, &path, &step, stop)?;
+        self.prefetch_around(predecessor);
+        Ok(Place::After(predecessor))
+    }
+
+    /// The record before a key whose walk stopped short of a leaf.
+    ///
+    /// It is the greatest key under the nearest smaller sibling of any node on the way.
+    #[inline(always)]
+    pub(super) fn predecessor<'a>(
+        &'a self,
+        access: &mut impl Access<'a>,
+        suffix: &[u8],
+        path: &[Step],
+        last: &Step,
+        stop: Stop,
+    ) -> Attempt<Record> {
+        if let Stop::Diverged { at, theirs } = stop
+            && Symbol::at(suffix, at) > theirs
+        {
+            return Ok(last.node.max());
+        }
+        for branch in
+            std::iter::once(last).chain(path.iter().rev()).filter(|step| step.node.is_branch())
+        {
+            let children = self.children(branch.node);
+            let (lower, _) = children.split(Symbol::at(suffix, branch.depth()));
+            if let Some(symbol) = lower.greatest() {
+                let sibling = if lower == children {
+                    *branch
+                } else {
+                    self.listed_child(access, branch, symbol)?
+                };
+                return Ok(sibling.node.max());
+            }
+        }
+        Ok(Record::HEAD)
+    }
+}
