@@ -111,7 +111,10 @@ pub(super) fn check_scans(initial: &Map, events: &[Event]) {
             |a: &[u8], b: &[u8]| if direction == Direction::Forward { a < b } else { a > b };
         let keys: Vec<&[u8]> = scan.result.iter().map(|(key, _)| &key[..]).collect();
         let from_bound = std::iter::once(&scan.key[..]).chain(keys.iter().copied());
-        assert!(from_bound.is_sorted_by(|a, b| precedes(a, b)), "a scan is out of order: {scan:?}");
+        assert!(
+            from_bound.is_sorted_by(|a, b| precedes(a, b)),
+            "inconsistent: a scan is out of order: {scan:?}"
+        );
 
         let candidates = initial.keys().chain(events.iter().map(|event| &event.key));
         for key in candidates.filter(|key| precedes(&scan.key, key)) {
@@ -133,7 +136,7 @@ pub(super) fn check_scans(initial: &Map, events: &[Event]) {
                         .any(|event| event.end < scan.start && Some(event.start) > undone)
             };
             let found = keys.contains(&&key[..]);
-            assert!(!surely(!found), "a scan is wrong about {key:?}: {events:?}");
+            assert!(!surely(!found), "inconsistent: a scan is wrong about {key:?}: {events:?}");
         }
     }
 }

@@ -77,9 +77,12 @@ fn run_scenario(seed: u64) {
     hooks::SCHEDULED.set(false);
 
     let mut trie = Arc::into_inner(trie).unwrap();
-    assert_eq!(trie.check(), Ok(()), "scenario {seed}");
+    assert_eq!(trie.check(), Ok(()), "inconsistent: scenario {seed}");
     let last = trie.pin().iter().map(|entry| (entry.key().to_vec(), entry.value())).collect();
-    assert!(history::is_linearizable(&initial, &events, &last), "not linearizable: {events:?}");
+    assert!(
+        history::is_linearizable(&initial, &events, &last),
+        "inconsistent: not linearizable: {events:?}"
+    );
     history::check_scans(&initial, &events);
 }
 
@@ -105,13 +108,13 @@ fn histories_are_linearizable_under_priority_schedules() {
 }
 
 #[test]
-#[should_panic(expected = "not linearizable")]
+#[should_panic(expected = "inconsistent")]
 fn readers_that_skip_their_version_check_are_caught() {
     explore(RandomScheduler::new_from_seed(3, 100_000), Some(Fault::ReadersSkipValidation));
 }
 
 #[test]
-#[should_panic]
+#[should_panic(expected = "inconsistent")]
 fn writers_that_skip_their_version_check_are_caught() {
     explore(RandomScheduler::new_from_seed(4, 100_000), Some(Fault::WritersSkipValidation));
 }

@@ -1,0 +1,110 @@
+//! The library against other in-process indexes.
+//!
+//! Each measurement runs in a new process, so that no index inherits another's heap.
+
+mod contenders;
+mod measure;
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+use anyhow::{Result, ensure};
+use clap::ValueEnum;
+
+use crate::dataset::{Dataset, Keys};
+use crate::report::Report;
+use contenders::StoredKey;
+use measure::{Figures, single_thread};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Contender {
+    CuckooTrie,
+    TwoThreads,
+    RankedTrie,
+    Blart,
+    Congee,
+    Scc,
+    Skiplist,
+    Btreemap,
+    Hashbrown,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Data sets: random8, random16, ycsb, counters, word-pairs, urls, or file:PATH for one key a line
+    #[arg(long, value_delimiter = ',', default_values_t = Dataset::all())]
+    data: Vec<Dataset>,
+    /// Keys in each data set
+    #[arg(long, default_value_t = 5_000_000, value_parser = crate::positive)]
+    keys: usize,
+    /// Indexes to run [default: all]
+    #[arg(long, value_delimiter = ',')]
+    contenders: Vec<Contender>,
+    /// Turn huge pages off for every index
+    #[arg(long)]
+    small_pages: bool,
+}
+
+pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
+    if args.small_pages {
+        // Child processes inherit this.
+        rustix::thread::disable_transparent_huge_pages(true)?;
+    }
+    let contenders =
+        if args.contenders.is_empty() { Contender::value_variants() } else { &args.contenders };
+    for dataset in &args.data {
+        let keys = dataset.generate(args.keys)?;
+        let mean_len = keys.iter().map(<[u8]>::len).sum::<usize>() as f64 / keys.len() as f64;
+        report.notes.push(format!("{dataset}: {} keys of {mean_len:.1} bytes", keys.len()));
+        let mut file = tempfile::NamedTempFile::new()?;
+        file.write_all(&keys.encode())?;
+        for round in 1..=rounds {
+            for contender in contenders.iter().filter_map(ValueEnum::to_possible_value) {
+                let name = contender.get_name();
+                eprintln!("{dataset}, round {round} of {rounds}: {name}");
+                let mut child = Command::new(std::env::current_exe()?);
+                let output = child
+                    .args(["measure-one", name])
+                    .stdin(file.reopen()?)
+                    .stderr(Stdio::inherit())
+                    .output()?;
+                ensure!(output.status.success(), "measuring {name} failed");
+                for (metric, sample) in serde_json::from_slice::<Figures>(&output.stdout)? {
+                    report.record(&dataset.to_string(), &metric, name, sample);
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The child's side: reads keys from standard input and prints its figures.
+pub fn measure_one(contender: Contender) -> Result<()> {
+    let keys = Keys::decode(std::io::stdin().lock())?;
+    let figures = match keys.fixed_len() {
+        Some(8) if contender == Contender::Congee => single_thread::<contenders::Congee>(&keys),
+        Some(8) => measure::<[u8; 8]>(contender, &keys),
+        Some(16) => measure::<[u8; 16]>(contender, &keys),
+        // It cannot hold a key that is a prefix of another.
+        None if contender == Contender::Blart => {
+            measure::<Box<[u8]>>(contender, &keys.iter().map(|key| [key, &[0]].concat()).collect())
+        }
+        _ => measure::<Box<[u8]>>(contender, &keys),
+    }?;
+    Ok(serde_json::to_writer(std::io::stdout(), &figures)?)
+}
+
+fn measure<K: StoredKey + blart::AsBytes>(contender: Contender, keys: &Keys) -> Result<Figures> {
+    match contender {
+        Contender::CuckooTrie => single_thread::<cuckoo_trie::CuckooTrie>(keys),
+        Contender::TwoThreads => measure::two_threads(keys),
+        Contender::RankedTrie => single_thread::<cuckoo_trie::RankedTrie>(keys),
+        Contender::Blart => single_thread::<blart::TreeMap<K, u64>>(keys),
+        Contender::Congee => Ok(Figures::new()),
+        Contender::Scc => single_thread::<scc::TreeIndex<K, u64>>(keys),
+        Contender::Skiplist => single_thread::<crossbeam_skiplist::SkipMap<K, u64>>(keys),
+        Contender::Btreemap => single_thread::<BTreeMap<K, u64>>(keys),
+        Contender::Hashbrown => single_thread::<hashbrown::HashMap<K, u64>>(keys),
+    }
+}
