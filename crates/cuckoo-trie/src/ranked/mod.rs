@@ -33,6 +33,8 @@ pub struct RankedTrie {
     moves: Vec<Move>,
     /// What the shards hold outside their blocks.
     outside_bytes: usize,
+    /// Kept here so that asking is free.
+    can_compact: bool,
 }
 
 impl RankedTrie {
@@ -56,6 +58,7 @@ impl RankedTrie {
             numbering: Numbering::default(),
             moves: Vec::new(),
             outside_bytes: 0,
+            can_compact: false,
         }
     }
 
@@ -172,7 +175,7 @@ impl RankedTrie {
 
     /// Whether [`compact_step`](Self::compact_step) has work to do.
     pub fn can_compact(&self) -> bool {
-        self.rebuilder.pool().leases_to_move().is_some()
+        self.can_compact
     }
 
     /// Does a bounded step towards freeing memory that removals have left unused. Removals take
@@ -225,7 +228,11 @@ impl RankedTrie {
                 }
             }
         }
-        handles.nth(batch.arrival()?)
+        let arrived = batch.arrival().and_then(|index| handles.nth(index));
+        // The pool learns of the old shards' memory only now.
+        drop(old);
+        self.can_compact = self.rebuilder.pool().leases_to_move().is_some();
+        arrived
     }
 
     fn install(&mut self, span: Range<usize>, shards: Vec<Shard>) -> Vec<Arc<Shard>> {

@@ -1,0 +1,29 @@
+import os
+
+import pytest
+from servers import Server
+
+
+@pytest.fixture(params=os.environ.get("CT_SERVERS", "redis,valkey").split(","))
+def start(request, tmp_path):
+    """Starts servers of one flavour, and checks at the end that none has crashed."""
+    started = []
+
+    def start_server(*options, **settings):
+        server = Server(request.param, tmp_path / str(len(started)), options, **settings)
+        started.append(server)
+        return server.start()
+
+    yield start_server
+    failures = []
+    for server in started:
+        try:
+            server.stop()
+        except AssertionError as failure:
+            failures.append(failure)
+    assert not failures, failures[0]
+
+
+@pytest.fixture
+def server(start):
+    return start()

@@ -1,0 +1,129 @@
+"""RESTORE payloads with a valid checksum around damaged contents."""
+
+import random
+import struct
+
+import pytest
+from redis import ResponseError
+from servers import WRAPPER
+from workload import counter, fill
+
+STRING, END = b"\x05", b"\x00"
+# The type byte, then the module's 64-bit id, whose low 10 bits are the format version.
+ID_LEN = 10
+
+
+def crc64(data):
+    crc = 0
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ (0x95AC9329AC4BC9B5 if crc & 1 else 0)
+    return crc
+
+
+def sealed(body, genuine):
+    body += genuine[-10:-8]
+    return body + struct.pack("<Q", crc64(body))
+
+
+def varint(number):
+    return bytes([number]) if number < 251 else b"\xfd" + struct.pack("<Q", number)
+
+
+def member(rest, shared=0, score=None, claimed=None):
+    score_bytes = b"\0" if score is None else b"\1" + struct.pack("<d", score)
+    return bytes([shared]) + varint(len(rest) if claimed is None else claimed) + rest + score_bytes
+
+
+def chunk(*members, last=True, claimed=None):
+    count = len(members) if claimed is None else claimed
+    body = (varint(count) if count < 251 else b"\xfc" + struct.pack("<I", count)) + bytes([last])
+    body += b"".join(members)
+    return STRING + b"\x80" + struct.pack(">I", len(body)) + body
+
+
+MANY = [member(counter(number)) for number in range(200)]
+DAMAGED = {
+    "no chunks": b"",
+    "no members": chunk(),
+    "no last chunk": chunk(*MANY, last=False),
+    "a chunk after the last": chunk(member(b"a")) + chunk(member(b"b")),
+    "out of order": chunk(member(b"b"), member(b"a")),
+    "out of order in a trie": chunk(*MANY, member(b"a")),
+    "out of order across chunks": chunk(*MANY, last=False) + chunk(member(b"a")),
+    "out of order at the change of encoding": chunk(*MANY[:128], member(b"a")),
+    "duplicated": chunk(member(b"a"), member(b"", shared=1)),
+    "duplicated in a trie": chunk(*MANY, MANY[-1]),
+    "NaN": chunk(member(b"a", score=float("nan"))),
+    "sharing too much": chunk(member(b"a"), member(b"b", shared=2)),
+    "too few members": chunk(member(b"a"), claimed=2),
+    "too many members": chunk(member(b"a"), member(b"b"), claimed=1),
+    "a huge count": chunk(member(b"a"), claimed=2**32 - 1),
+    "a huge member": chunk(member(b"a", claimed=2**40)),
+    "a member of every byte there is": chunk(member(b"a", claimed=2**64 - 1)),
+    "a huge chunk": STRING + b"\x81" + struct.pack(">Q", 2**40),
+    "an integer for a chunk": b"\x02\x05",
+}
+
+
+@pytest.fixture
+def capped(start):
+    """A server that cannot map more than 2 GiB, and a genuine payload from it."""
+    server = start(wrapper=WRAPPER or ["prlimit", f"--as={2 << 30}"])
+    fill(server, "k", range(140), lambda number: number // 50)
+    payload = server("DUMP", "k")
+    server("DEL", "k")
+    return server, payload
+
+
+def assert_refused(server, payload):
+    before = server.info("cuckootrie_allocated_bytes")
+    with pytest.raises(ResponseError, match="Bad data format"):
+        server("RESTORE", "k", 0, payload)
+    assert (server("EXISTS", "k"), server.info("cuckootrie_allocated_bytes")) == (0, before)
+
+
+def test_the_documented_format_is_accepted(capped):
+    server, genuine = capped
+    body = chunk(member(b"car"), last=False) + chunk(member(b"cat", score=2), member(b"s", 3))
+    server("RESTORE", "k", 0, sealed(genuine[:ID_LEN] + body + END, genuine))
+    assert server("CT.RANGE", "k", 0, -1, "WITHSCORES") == b"car 0 cat 2 cats 2".split()
+
+
+def test_damaged_contents_are_refused(capped, subtests):
+    server, genuine = capped
+    for name, body in DAMAGED.items():
+        with subtests.test(name):
+            assert_refused(server, sealed(genuine[:ID_LEN] + body + END, genuine))
+    assert server.info("used_memory_peak") < 50 << 20
+
+
+def test_other_versions_are_refused(capped):
+    server, genuine = capped
+    for version in [0, 2, 255]:
+        body = genuine[: ID_LEN - 1] + bytes([version]) + genuine[ID_LEN:-10]
+        assert_refused(server, sealed(body, genuine))
+    assert "format version is unknown" in server.log()
+
+
+def test_truncations_are_refused(capped):
+    server, genuine = capped
+    for length in range(ID_LEN, len(genuine) - 22, 3):
+        assert_refused(server, sealed(genuine[:length], genuine))
+
+
+def test_random_damage_is_refused_or_gives_a_working_set(capped):
+    (server, genuine), rng, accepted = capped, random.Random(1), 0
+    for _ in range(400):
+        body = bytearray(chunk(*MANY[:140]))
+        body[rng.randrange(6, len(body))] = rng.randrange(256)
+        try:
+            server("RESTORE", "k", 0, sealed(genuine[:ID_LEN] + body + END, genuine), "REPLACE")
+        except ResponseError as error:
+            assert "Bad data format" in str(error)
+            continue
+        accepted += 1
+        members = server("CT.RANGE", "k", "-", "+")
+        assert members == sorted(set(members)) and None not in server("CT.MGET", "k", *members)
+    assert 0 < accepted < 400

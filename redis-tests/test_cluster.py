@@ -1,0 +1,102 @@
+import threading
+
+import pytest
+import redis
+from servers import wait_until
+from wire import Wire
+from workload import Workload, counter, fill, spell
+
+SLOTS = 16384
+
+
+def node_id(node):
+    return Wire(node)("CLUSTER", "MYID")[1].decode()
+
+
+def knows(node, text, count):
+    return Wire(node)("CLUSTER", "NODES")[1].count(text) == count
+
+
+@pytest.fixture
+def nodes(start):
+    """Three primaries, and a replica of the first."""
+    nodes = [start("--cluster-enabled", "yes", "--cluster-node-timeout", 1500) for _ in range(4)]
+    for index, node in enumerate(nodes[:3]):
+        node("CLUSTER", "ADDSLOTSRANGE", SLOTS * index // 3, SLOTS * (index + 1) // 3 - 1)
+        node("CLUSTER", "SET-CONFIG-EPOCH", index + 1)
+    for node in nodes[1:]:
+        bus_port = node.client.config_get("cluster-port")["cluster-port"]
+        nodes[0]("CLUSTER", "MEET", "127.0.0.1", node.port, bus_port)
+    wait_until(lambda: all(knows(node, b" connected", 4) for node in nodes))
+    wait_until(lambda: all(knows(node, b"handshake", 0) for node in nodes))
+    nodes[3]("CLUSTER", "REPLICATE", node_id(nodes[0]))
+    wait_until(lambda: all(knows(node, b"slave", 1) for node in nodes))
+    wait_until(lambda: all(b"state:ok" in Wire(node)("CLUSTER", "INFO")[1] for node in nodes))
+    wait_until(lambda: nodes[3].info("master_link_status") == "up")
+    return nodes
+
+
+def cluster_client(node):
+    return redis.RedisCluster("127.0.0.1", node.port, protocol=2)
+
+
+def move_slot(slot, source, target, primaries):
+    target("CLUSTER", "SETSLOT", slot, "IMPORTING", node_id(source))
+    source("CLUSTER", "SETSLOT", slot, "MIGRATING", node_id(target))
+    while keys := source("CLUSTER", "GETKEYSINSLOT", slot, 1):
+        source("MIGRATE", "127.0.0.1", target.port, keys[0], 0, 60_000)
+    for node in [target, *(node for node in primaries if node is not target)]:
+        node("CLUSTER", "SETSLOT", slot, "NODE", node_id(target))
+
+
+def test_every_command_is_routed_as_its_twin_is(nodes):
+    workload, wire, client = Workload(1, 50), Wire(nodes[0]), cluster_client(nodes[0])
+    errors = set()
+    for step in range(1500):
+        command = workload.command()
+        ours, native = spell(command, "CT.", "{c}"), spell(command, "Z", "{c}z")
+        native[0] = native[0].replace("ZB", "BZ")
+        # The slot of {c} is on the second node, and keys without it are in different slots.
+        redirect = wire(*ours)
+        assert redirect == wire(*native) and redirect[1].startswith(b"MOVED"), command
+        reply = wire(*spell(command, "CT.", "{b}" * (step % 2)))
+        errors.add(reply[1].split()[0] if reply[0] == "-" else None)
+        try:
+            client.execute_command(*ours)
+        except redis.ResponseError as error:
+            assert "not compatible" in str(error) or "NaN" in str(error), command
+    assert {b"CROSSSLOT", b"MOVED", None} <= errors and nodes[1]("DBSIZE") > 0
+
+
+def test_slots_move_under_load_and_a_replica_takes_over(nodes):
+    client, keys = cluster_client(nodes[0]), ["{b}one", "{b}two", "{c}one", "{a}one"]
+    for key in keys:
+        fill(client.execute_command, key, range(20_000), lambda number: number)
+    written, done = [20_000], threading.Event()
+
+    def write():
+        writer = cluster_client(nodes[1])
+        while not done.is_set():
+            for key in keys:
+                writer.execute_command("CT.ADD", key, written[0], counter(written[0]))
+            written[0] += 1
+
+    writer = threading.Thread(target=write)
+    writer.start()
+    try:
+        for tag, source, target in [("b", 0, 2), ("c", 1, 0), ("b", 2, 0)]:
+            progress = written[0]
+            move_slot(client.keyslot(tag), nodes[source], nodes[target], nodes[:3])
+            wait_until(lambda progress=progress: written[0] > progress + 20)
+    finally:
+        done.set()
+        writer.join()
+
+    wait_until(lambda: nodes[3].digest() == nodes[0].digest())
+    nodes[0].kill()
+    wait_until(lambda: nodes[3].info("role") == "master")
+    wait_until(lambda: all(knows(node, b"slave", 0) for node in nodes[1:]))
+    wait_until(lambda: all(b"state:ok" in Wire(node)("CLUSTER", "INFO")[1] for node in nodes[1:]))
+    client = cluster_client(nodes[1])
+    for key in keys:
+        assert client.execute_command("CT.RANGE", key, 0, -1) == list(map(counter, range(*written)))

@@ -1,0 +1,58 @@
+import pytest
+from servers import wait_until
+from wire import Wire
+from workload import Workload, fill, spell
+
+FOREIGN = ["a-string", "a-set", "a-zset"]
+
+
+def write_everything(server, seed):
+    """Runs a random workload, and returns the names of the commands that ran."""
+    wire, names = Wire(server), set()
+    wire.many([["SET", "a-string", 1], ["SADD", "a-set", "a", ""], ["ZADD", "a-zset", 2, "a"]])
+    for workload in [Workload(seed, 300, True, FOREIGN), Workload(seed, 300, False, FOREIGN)]:
+        commands = [spell(workload.command(), "CT.") for _ in range(1500)]
+        commands[700:700] = [["CT.EXPORT", "a"], ["CT.IMPORT", "a"]]
+        wire.many(commands[:1000])
+        wire.many([["MULTI"], *commands[1000:1200], ["EXEC"]])
+        script = "return redis.pcall(unpack(ARGV))"
+        wire.many([["EVAL", script, 0, *command] for command in commands[1200:]])
+        names.update(command[0].lower() for command in commands)
+    return names
+
+
+def follow(replica, primary):
+    replica("REPLICAOF", "127.0.0.1", primary.port)
+    wait_until(lambda: replica.info("master_link_status") == "up")
+
+
+def assert_in_step(replica, primary):
+    wait_until(lambda: replica.info("master_repl_offset") == primary.info("master_repl_offset"))
+    assert replica.digest() == primary.digest() != b"0" * 40
+
+
+@pytest.mark.parametrize(("diskless", "load"), [("no", "disabled"), ("yes", "swapdb")])
+def test_full_sync_partial_resync_and_promotion(start, diskless, load):
+    primary = start("--repl-diskless-sync", diskless, "--repl-backlog-size", "16mb")
+    # Other thresholds give other encodings, which must not show.
+    replica = start("--repl-diskless-load", load, "--cuckootrie.max-flat-members", 5)
+    fill(primary, "big", range(50_000), lambda number: number % 1000)
+    write_everything(primary, 1)
+    follow(replica, primary)
+    assert_in_step(replica, primary)
+
+    used = write_everything(primary, 2)
+    assert_in_step(replica, primary)
+    table = primary.client.command()
+    writes = {name for name in table if name.startswith("ct.") and "write" in table[name]["flags"]}
+    assert len(writes) == 18 and used >= writes
+
+    primary("CLIENT", "KILL", "TYPE", "replica")
+    write_everything(primary, 3)
+    assert_in_step(replica, primary)
+    assert (primary.info("sync_full"), primary.info("sync_partial_ok")) == (1, 1)
+
+    replica("REPLICAOF", "NO", "ONE")
+    follow(primary, replica)
+    write_everything(replica, 4)
+    assert_in_step(primary, replica)

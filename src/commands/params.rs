@@ -1,0 +1,52 @@
+//! The parts of syntax that the table's documentation is made of.
+
+use crate::host::Param;
+
+pub const KEY: Param = Param::key(c"key", 0);
+pub const KEYS: Param = KEY.repeated();
+pub const DESTINATION: Param = Param::key(c"destination", 0);
+pub const SOURCE: Param = Param::key(c"key", 1);
+pub const SOURCES: Param = SOURCE.repeated();
+pub const NUMKEYS: Param = Param::integer(c"numkeys");
+
+pub const MEMBER: Param = Param::text(c"member");
+pub const MEMBERS: Param = MEMBER.repeated();
+pub const SCORED_MEMBERS: Param =
+    Param::group(c"data", &[Param::float(c"score"), MEMBER]).repeated();
+pub const CONDITION: Param =
+    Param::one_of(c"condition", &[Param::word(c"NX"), Param::word(c"XX")]).optional();
+pub const COMPARISON: Param =
+    Param::one_of(c"comparison", &[Param::word(c"GT"), Param::word(c"LT")]).optional();
+pub const CH: Param = Param::word(c"CH").optional();
+pub const INCR: Param = Param::word(c"INCR").optional();
+pub const INCREMENT: Param = Param::float(c"increment");
+
+pub const MIN: Param = Param::text(c"min");
+pub const MAX: Param = Param::text(c"max");
+pub const START: Param = Param::text(c"start");
+pub const STOP: Param = Param::text(c"stop");
+pub const PREFIX: Param = Param::text(c"prefix");
+pub const BY: Param =
+    Param::one_of(c"by", &[Param::word(c"BYSCORE"), Param::word(c"BYLEX")]).optional();
+pub const REV: Param = Param::word(c"REV").optional();
+pub const LIMIT: Param =
+    Param::group(c"limit", &[Param::integer(c"offset"), COUNT]).after(c"LIMIT").optional();
+pub const WITHSCORES: Param = Param::word(c"WITHSCORES").optional();
+pub const WITHSCORE: Param = Param::word(c"WITHSCORE").optional();
+
+const COUNT: Param = Param::integer(c"count");
+pub const BARE_COUNT: Param = COUNT.optional();
+pub const NAMED_COUNT: Param = COUNT.after(c"COUNT").optional();
+pub const SAMPLE: Param = Param::group(c"options", &[COUNT, WITHSCORES]).optional();
+pub const SIDE: Param = Param::one_of(c"side", &[Param::word(c"MIN"), Param::word(c"MAX")]);
+pub const TIMEOUT: Param = Param::float(c"timeout");
+pub const CURSOR: Param = Param::integer(c"cursor");
+pub const MATCH: Param = Param::text(c"pattern").after(c"MATCH").optional();
+pub const NOSCORES: Param = Param::word(c"NOSCORES").optional();
+
+pub const WEIGHTS: Param = Param::float(c"weight").after(c"WEIGHTS").repeated().optional();
+pub const AGGREGATE: Param =
+    Param::one_of(c"aggregate", &[Param::word(c"SUM"), Param::word(c"MIN"), Param::word(c"MAX")])
+        .after(c"AGGREGATE")
+        .optional();
+pub const COUNT_LIMIT: Param = Param::integer(c"limit").after(c"LIMIT").optional();

@@ -1,0 +1,108 @@
+//! Commands on members given by name.
+
+use super::syntax::{self, SYNTAX, is};
+use super::{Done, KEY, refused};
+use crate::host::{Call, settings};
+use crate::set::{Direction, MAX_MEMBERS, Outcome, Refusal, SortedSet};
+
+pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
+    let request = syntax::add::parse(call.args, increments)?;
+    let (update, settings) = (request.update, settings());
+    let (mut added, mut changed, mut last_score) = (0, 0, None);
+    let mut key = call.keys.write(KEY)?;
+    if let Some(set) = if update.only_existing { key.set_mut() } else { Some(key.set_or_new()) } {
+        if set.len() + request.members.len() > MAX_MEMBERS && !update.only_existing {
+            return Err(refused(Refusal::TooManyMembers));
+        }
+        for &(score, member) in &request.members {
+            let outcome = set.add(member, score, update, &settings);
+            added += usize::from(matches!(outcome, Outcome::Added(_)));
+            changed += usize::from(matches!(outcome, Outcome::Changed(_)));
+            last_score = match outcome {
+                Outcome::Added(score) | Outcome::Changed(score) | Outcome::Unchanged(score) => {
+                    Some(score)
+                }
+                Outcome::Skipped => None,
+                // Only an increment gives this, and it has one member, so nothing has changed.
+                Outcome::NotANumber => {
+                    return Err("ERR resulting score is not a number (NaN)".into());
+                }
+            };
+        }
+    }
+    if update.increments {
+        call.reply.score_or_null(last_score);
+    } else {
+        call.reply.count(added + if request.counts_changes { changed } else { 0 });
+    }
+    if added + changed > 0 {
+        key.commit(if update.increments { c"zincr" } else { c"zadd" });
+        call.replicate();
+    }
+    Ok(())
+}
+
+pub fn remove(call: &mut Call<'_>) -> Done {
+    let (mut key, settings) = (call.keys.write(KEY)?, settings());
+    let members = call.args[2..].iter();
+    let removed = key
+        .set_mut()
+        .map_or(0, |set| members.filter(|member| set.remove(member, &settings)).count());
+    call.reply.count(removed);
+    if removed > 0 {
+        key.commit(c"zrem");
+        call.replicate();
+    }
+    Ok(())
+}
+
+pub fn card(call: &mut Call<'_>) -> Done {
+    call.reply.count(call.keys.read(KEY)?.set().map_or(0, SortedSet::len));
+    Ok(())
+}
+
+pub fn score(call: &mut Call<'_>) -> Done {
+    let key = call.keys.read(KEY)?;
+    call.reply.score_or_null(key.set().and_then(|set| set.score(call.args[2])));
+    Ok(())
+}
+
+pub fn scores(call: &mut Call<'_>) -> Done {
+    let (key, members) = (call.keys.read(KEY)?, &call.args[2..]);
+    call.reply.array(members.len());
+    key.set()
+        .unwrap_or(&SortedSet::default())
+        .scores(members, |score| call.reply.score_or_null(score));
+    Ok(())
+}
+
+pub fn rank(call: &mut Call<'_>, direction: Direction) -> Done {
+    let with_score = match call.args[3..] {
+        [] => false,
+        [word] if is(word, "WITHSCORE") => true,
+        [_] => return Err(SYNTAX),
+        _ => {
+            return Err(format!(
+                "ERR wrong number of arguments for '{}' command",
+                syntax::name_of(call.args)
+            )
+            .into());
+        }
+    };
+    let key = call.keys.read(KEY)?;
+    let found = key.set().and_then(|set| {
+        let (rank, score) = set.rank(call.args[2])?;
+        Some((if direction == Direction::Forward { rank } else { set.len() - 1 - rank }, score))
+    });
+    match (found, with_score) {
+        (None, false) => call.reply.null(),
+        (None, true) => call.reply.null_array(),
+        (Some((rank, _)), false) => call.reply.count(rank),
+        (Some((rank, score)), true) => {
+            call.reply.array(2);
+            call.reply.count(rank);
+            call.reply.score(score);
+        }
+    }
+    Ok(())
+}

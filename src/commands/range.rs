@@ -1,0 +1,51 @@
+//! Reading, counting, storing and removing ranges.
+
+use super::syntax::range::{self, By, Form, Query};
+use super::{Done, KEY, Shape, refused};
+use crate::host::{Call, settings};
+use crate::set::{Range, Selection, SortedSet};
+
+pub fn read(call: &mut Call<'_>, form: Form) -> Done {
+    reply_with(call, &range::parse(&call.args[2..], form)?)
+}
+
+pub fn read_prefix(call: &mut Call<'_>) -> Done {
+    reply_with(call, &range::parse_prefix(&call.args[2..])?)
+}
+
+fn reply_with(call: &mut Call<'_>, query: &Query<'_>) -> Done {
+    let key = call.keys.read(KEY)?;
+    let members = key.set().map_or_else(Selection::empty, |set| set.select(&query.range));
+    Shape::new(query.with_scores, &mut call.reply).list(&mut call.reply, members);
+    Ok(())
+}
+
+pub fn count(call: &mut Call<'_>, by: By) -> Done {
+    let range = Range::new(range::bounds(by, call.args[2], call.args[3])?);
+    call.reply.count(call.keys.read(KEY)?.set().map_or(0, |set| set.count(&range)));
+    Ok(())
+}
+
+pub fn store(call: &mut Call<'_>) -> Done {
+    let query = range::parse(&call.args[3..], Form::Store)?;
+    let members = call.keys.read(2)?.set().map(|set| set.select(&query.range).collect());
+    let set = SortedSet::from_list(members.unwrap_or_default(), &settings()).map_err(refused)?;
+    super::store(call, set, c"zrangestore");
+    Ok(())
+}
+
+pub fn remove(call: &mut Call<'_>, by: By) -> Done {
+    let range = Range::new(range::bounds(by, call.args[2], call.args[3])?);
+    let mut key = call.keys.write(KEY)?;
+    let removed = key.set_mut().map_or(0, |set| set.remove_range(&range, &settings()));
+    call.reply.count(removed);
+    if removed > 0 {
+        key.commit(match by {
+            By::Rank => c"zremrangebyrank",
+            By::Score => c"zremrangebyscore",
+            By::Lex => c"zremrangebylex",
+        });
+        call.replicate();
+    }
+    Ok(())
+}

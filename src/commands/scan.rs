@@ -1,0 +1,32 @@
+//! `CT.SCAN`.
+
+use super::syntax::{glob, pick};
+use super::{Done, KEY};
+use crate::host::Call;
+
+pub fn scan(call: &mut Call<'_>) -> Done {
+    let cursor = pick::cursor(call.args[2])?;
+    let (key, reply) = (call.keys.read(KEY)?, &mut call.reply);
+    let (mut members, mut next, mut with_scores) = (Vec::new(), 0, true);
+    // As in the native command, a missing key answers before the options are read.
+    if let Some(set) = key.set() {
+        let options = pick::scan_options(&call.args[3..])?;
+        let (selection, mut buffer);
+        ((selection, next), buffer) = (set.scan(cursor, options.count), Vec::new());
+        members.reserve(selection.len());
+        members.extend(selection.filter(|(member, _)| {
+            options.pattern.is_none_or(|pattern| glob::matches(pattern, member.joined(&mut buffer)))
+        }));
+        with_scores = options.with_scores;
+    }
+    reply.array(2);
+    reply.bytes(itoa::Buffer::new().format(next).as_bytes());
+    reply.array(members.len() * (1 + usize::from(with_scores)));
+    for (member, score) in members {
+        reply.member(member);
+        if with_scores {
+            reply.score_as_text(score);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,59 @@
+//! `CT.ADD` and `CT.INCRBY`.
+
+use std::cmp::Ordering;
+
+use smallvec::SmallVec;
+
+use super::{Args, Error, Parsed, SYNTAX, is, number};
+use crate::set::{MAX_MEMBER_LEN, Score, Update};
+
+pub struct Add<'a> {
+    pub update: Update,
+    /// Whether the reply counts changed members as well as new ones.
+    pub counts_changes: bool,
+    pub members: SmallVec<[(Score, &'a [u8]); 2]>,
+}
+
+pub fn member_too_long() -> Error {
+    format!("ERR member is longer than the limit of {MAX_MEMBER_LEN} bytes").into()
+}
+
+#[inline]
+pub fn parse(args: Args<'_>, increments: bool) -> Parsed<Add<'_>> {
+    let mut update = Update { increments, ..Update::default() };
+    let (mut counts_changes, mut greater, mut less) = (false, false, false);
+    let mut rest = &args[2..];
+    while let [word, after @ ..] = rest {
+        *match word {
+            _ if word.first().is_none_or(u8::is_ascii_digit) => break,
+            _ if is(word, "NX") => &mut update.only_new,
+            _ if is(word, "XX") => &mut update.only_existing,
+            _ if is(word, "GT") => &mut greater,
+            _ if is(word, "LT") => &mut less,
+            _ if is(word, "CH") => &mut counts_changes,
+            _ if is(word, "INCR") => &mut update.increments,
+            _ => break,
+        } = true;
+        rest = after;
+    }
+    let (pairs @ [_, ..], []) = rest.as_chunks::<2>() else { return Err(SYNTAX) };
+    if update.only_new && update.only_existing {
+        return Err("ERR XX and NX options at the same time are not compatible".into());
+    }
+    if u8::from(greater) + u8::from(less) + u8::from(update.only_new) > 1 {
+        return Err("ERR GT, LT, and/or NX options at the same time are not compatible".into());
+    }
+    if update.increments && pairs.len() > 1 {
+        return Err("ERR INCR option supports a single increment-element pair".into());
+    }
+    update.only_if = Some(greater.cmp(&less)).filter(|&order| order != Ordering::Equal);
+
+    let mut members = SmallVec::with_capacity(pairs.len());
+    for &[score, member] in pairs {
+        members.push((number::float(score).ok_or("ERR value is not a valid float")?, member));
+        if member.len() > MAX_MEMBER_LEN {
+            return Err(member_too_long());
+        }
+    }
+    Ok(Add { update, counts_changes, members })
+}

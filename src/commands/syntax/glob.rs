@@ -1,0 +1,57 @@
+//! The patterns of `MATCH`: `*`, `?`, `[a-z]`, `[^a]` and backslash escapes, over bytes.
+
+/// Takes at most the product of the two lengths, and no recursion.
+pub fn matches(mut pattern: &[u8], mut text: &[u8]) -> bool {
+    // As with native patterns, only an empty one matches the empty text.
+    if text.is_empty() {
+        return pattern.is_empty();
+    }
+    // On a mismatch only the latest star needs to take another byte.
+    let mut after_star = None;
+    while let Some((&byte, later)) = text.split_first() {
+        if let [b'*', rest @ ..] = pattern {
+            pattern = rest;
+            after_star = Some((rest, text));
+        } else if let Some(rest) = match_one(pattern, byte) {
+            (pattern, text) = (rest, later);
+        } else if let Some((rest, [_, retry @ ..])) = after_star {
+            (pattern, text) = (rest, retry);
+            after_star = Some((rest, retry));
+        } else {
+            return false;
+        }
+    }
+    pattern.iter().all(|&byte| byte == b'*')
+}
+
+/// The rest of the pattern, if its first element matches `byte`.
+fn match_one(pattern: &[u8], byte: u8) -> Option<&[u8]> {
+    match pattern {
+        [] => None,
+        [b'?', rest @ ..] => Some(rest),
+        [b'[', b'^', class @ ..] => {
+            Some(in_class(class, byte)).filter(|(found, _)| !found).map(|(_, rest)| rest)
+        }
+        [b'[', class @ ..] => {
+            Some(in_class(class, byte)).filter(|(found, _)| *found).map(|(_, rest)| rest)
+        }
+        [b'\\', literal, rest @ ..] | [literal, rest @ ..] => (*literal == byte).then_some(rest),
+    }
+}
+
+/// Whether a class has `byte`, and the pattern after it. An unclosed class runs to the end.
+fn in_class(mut class: &[u8], byte: u8) -> (bool, &[u8]) {
+    let mut found = false;
+    loop {
+        let (from, to);
+        (from, to, class) = match class {
+            [] => return (found, class),
+            [b']', rest @ ..] => return (found, rest),
+            [b'\\', one, rest @ ..] => (*one as i8, *one as i8, rest),
+            // Native ranges compare signed bytes, in either order.
+            [from, b'-', to, rest @ ..] => (*from as i8, *to as i8, rest),
+            [one, rest @ ..] => (*one as i8, *one as i8, rest),
+        };
+        found |= (from.min(to)..=from.max(to)).contains(&(byte as i8));
+    }
+}

@@ -1,0 +1,32 @@
+//! Parsing arguments, with no knowledge of Redis.
+//!
+//! What is accepted, which error is given, and which comes first all follow the native commands.
+//! Each parser takes the whole command, name first, with the arity that the table declares.
+
+pub mod add;
+pub mod algebra;
+pub mod glob;
+pub mod number;
+pub mod pick;
+pub mod range;
+mod strtod;
+
+use std::borrow::Cow;
+
+pub type Args<'a> = &'a [&'a [u8]];
+/// The text of an error reply, with its code.
+pub type Error = Cow<'static, str>;
+pub type Parsed<T> = Result<T, Error>;
+
+pub const SYNTAX: Error = Error::Borrowed("ERR syntax error");
+
+/// Whether an argument is the keyword `word`, in any case.
+#[inline]
+pub fn is(argument: &[u8], word: &str) -> bool {
+    argument.eq_ignore_ascii_case(word.as_bytes())
+}
+
+/// The command's name as error texts give it.
+pub fn name_of(args: Args<'_>) -> String {
+    String::from_utf8_lossy(args[0]).to_lowercase()
+}

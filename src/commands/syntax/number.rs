@@ -1,0 +1,81 @@
+//! Integers, scores and timeouts.
+
+use super::strtod::strtod;
+use super::{Error, Parsed};
+use crate::set::Score;
+
+/// A 64-bit integer in its one canonical spelling.
+#[inline]
+pub fn parse_integer(text: &[u8]) -> Option<i64> {
+    let digits = text.strip_prefix(b"-").unwrap_or(text);
+    if !matches!(digits, [b'1'..=b'9', ..]) && text != b"0" {
+        return None;
+    }
+    let negated = digits.iter().try_fold(0_i64, |sum, &digit| {
+        sum.checked_mul(10)?.checked_sub(digit.is_ascii_digit().then(|| i64::from(digit - b'0'))?)
+    })?;
+    if digits.len() < text.len() { Some(negated) } else { negated.checked_neg() }
+}
+
+#[inline]
+pub fn integer(text: &[u8]) -> Parsed<i64> {
+    parse_integer(text).ok_or(Error::Borrowed("ERR value is not an integer or out of range"))
+}
+
+/// An integer of at least `min`, with one error for every other text.
+pub fn count(text: &[u8], min: usize, error: &'static str) -> Parsed<usize> {
+    let count = parse_integer(text).and_then(|count| usize::try_from(count).ok());
+    count.filter(|&count| count >= min).ok_or(error.into())
+}
+
+/// A float as a range bound is read: it may overflow or follow spaces, and a NUL ends it.
+#[inline]
+pub fn lenient_float(text: &[u8]) -> Option<Score> {
+    let value = match parse_integer(text) {
+        Some(integer) => integer as f64,
+        None => {
+            let text = text.split(|&byte| byte == 0).next().unwrap_or_default();
+            // Where both parsers take a text they agree, and Rust's is faster.
+            str::from_utf8(text).ok().and_then(|text| text.parse().ok()).or_else(|| strtod(text))?
+        }
+    };
+    Score::new(value)
+}
+
+/// A float as a score is read: all of the text, with no overflow to infinity or underflow to zero.
+#[inline]
+pub fn float(text: &[u8]) -> Option<Score> {
+    if let Some(integer) = parse_integer(text) {
+        return Score::new(integer as f64);
+    }
+    let score = whole_float(text)?;
+    let overflowed = score.get().is_infinite() && text.iter().any(u8::is_ascii_digit);
+    (!overflowed && !(score == Score::ZERO && has_nonzero_mantissa(text))).then_some(score)
+}
+
+/// A float that is all of the text.
+fn whole_float(text: &[u8]) -> Option<Score> {
+    let is_padded = matches!(text, [] | [b' ' | b'\t'..=b'\r', ..]) || text.contains(&0);
+    lenient_float(text).filter(|_| !is_padded)
+}
+
+fn has_nonzero_mantissa(text: &[u8]) -> bool {
+    let exponent_mark =
+        if text.iter().any(|byte| byte.eq_ignore_ascii_case(&b'x')) { b'p' } else { b'e' };
+    let mut mantissa = text.iter().take_while(|byte| !byte.eq_ignore_ascii_case(&exponent_mark));
+    mantissa.any(|&byte| byte.is_ascii_hexdigit() && byte != b'0')
+}
+
+/// Seconds as milliseconds, rounded up.
+pub fn timeout_ms(text: &[u8]) -> Parsed<i64> {
+    // The server adds the present time, which must not overflow.
+    const MAX_MS: f64 = (i64::MAX - (1 << 45)) as f64;
+    let seconds = whole_float(text).ok_or("ERR timeout is not a float or out of range")?;
+    match (seconds.get() * 1000.0).ceil() {
+        ..0.0 => Err("ERR timeout is negative".into()),
+        ms if ms > MAX_MS => Err("ERR timeout is out of range".into()),
+        // Zero means for ever, which a time too small for a float does not.
+        0.0 if has_nonzero_mantissa(text) && !text.starts_with(b"-") => Ok(1),
+        ms => Ok(ms as i64),
+    }
+}

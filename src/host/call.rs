@@ -1,0 +1,80 @@
+//! One call of a command: its arguments, keys and reply.
+
+use std::borrow::Cow;
+use std::ffi::{CStr, CString, c_int};
+
+use redis_module::raw::{RedisModuleCtx, RedisModuleString};
+use smallvec::SmallVec;
+
+use super::string::{OwnedString, bytes_of};
+use super::{Context, Keyspace, Reply, guarded};
+
+/// The text of an error reply, with its code.
+pub type Error = Cow<'static, str>;
+
+pub struct Call<'a> {
+    /// The command's name, then its arguments.
+    pub args: &'a [&'a [u8]],
+    pub keys: Keyspace<'a>,
+    pub reply: Reply<'a>,
+}
+
+impl Call<'_> {
+    /// Sends the command, as it came, to replicas and the AOF.
+    pub fn replicate(&self) {
+        // SAFETY: the context is live.
+        unsafe { api!(RedisModule_ReplicateVerbatim)(self.keys.context.0) };
+    }
+
+    /// Sends `command key count` in place of this command. `key` is an argument's index.
+    pub fn replicate_as(&self, command: &CStr, key: usize, count: usize) {
+        let (context, key) = (self.keys.context.0, self.keys.names[key]);
+        let count = OwnedString::new(count.to_string().as_bytes());
+        // SAFETY: the context is live, and the format names two live strings.
+        unsafe {
+            api!(RedisModule_Replicate)(
+                context,
+                command.as_ptr(),
+                c"ss".as_ptr(),
+                key,
+                count.as_ptr(),
+            )
+        };
+    }
+}
+
+/// Runs `handler` on a callback's arguments. If it fails, replies with the error and returns `None`.
+///
+/// # Safety
+///
+/// The first three are the arguments of the running command callback.
+#[inline(always)]
+pub(super) unsafe fn with_call<T>(
+    context: *mut RedisModuleCtx,
+    argv: *mut *mut RedisModuleString,
+    argc: c_int,
+    handler: impl FnOnce(&mut Call<'_>) -> Result<T, Error>,
+) -> Option<T> {
+    let outcome = guarded(|| {
+        // SAFETY: the server keeps `argc` strings alive until the callback returns.
+        let names = unsafe { std::slice::from_raw_parts(argv, argc as usize) };
+        let mut args = SmallVec::<[&[u8]; 16]>::with_capacity(names.len());
+        // SAFETY: as above.
+        args.extend(names.iter().map(|&name| unsafe { bytes_of(name) }));
+        let context = Context(context);
+        handler(&mut Call {
+            args: &args,
+            keys: Keyspace { context, names },
+            reply: Reply::new(context),
+        })
+    });
+    let error = match outcome {
+        Some(Ok(value)) => return Some(value),
+        Some(Err(error)) => error,
+        None => "ERR internal error in the cuckootrie module; see the server's log".into(),
+    };
+    let text = CString::new(error.as_bytes()).unwrap_or_else(|_| c"ERR".into());
+    // SAFETY: the context is live.
+    unsafe { api!(RedisModule_ReplyWithError)(context, text.as_ptr()) };
+    None
+}

@@ -1,0 +1,28 @@
+//! The module's section of `INFO`.
+
+use std::ffi::c_int;
+
+use redis_module::raw::RedisModuleInfoCtx;
+
+use super::{Context, OK, allocator, upkeep};
+use crate::set;
+
+pub(super) fn register_info(context: Context) -> Option<()> {
+    // SAFETY: the context is that of loading.
+    (unsafe { api!(RedisModule_RegisterInfoFunc)(context.0, Some(on_info)) } == OK).then_some(())
+}
+
+unsafe extern "C" fn on_info(info: *mut RedisModuleInfoCtx, _for_crash_report: c_int) {
+    let fields = [
+        (c"allocated_bytes", allocator::allocated_bytes()),
+        (c"trie_sets", set::indexed_sets()),
+        (c"sets_awaiting_upkeep", upkeep::waiting_sets()),
+    ];
+    // SAFETY: `info` is live. An empty name gives the section the module's.
+    unsafe {
+        api!(RedisModule_InfoAddSection)(info, c"".as_ptr());
+        for (name, value) in fields {
+            api!(RedisModule_InfoAddFieldULongLong)(info, name.as_ptr(), value as u64);
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! Opening keys, and telling the server what changed in them.
+//!
+//! Keys are named by their index among the command's arguments. Any number can be open for reading,
+//! or one for writing, so a key given twice is never both borrowed and changed.
+
+use std::ffi::{CStr, c_int};
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+
+use redis_module::raw::{self, RedisModuleKey, RedisModuleString};
+
+use super::data_type::set_type;
+use super::{Context, Error, upkeep};
+use crate::set::SortedSet;
+
+pub(super) const WRONG_TYPE: Error =
+    Error::Borrowed("WRONGTYPE Operation against a key holding the wrong kind of value");
+
+pub struct Keyspace<'a> {
+    pub(super) context: Context,
+    pub(super) names: &'a [*mut RedisModuleString],
+}
+
+/// An open key of any type. Null stands for one that does not exist and was opened for reading.
+pub(super) struct OpenKey<'a>(pub(super) *mut RedisModuleKey, PhantomData<&'a ()>);
+
+impl OpenKey<'_> {
+    /// One of the `REDISMODULE_KEYTYPE` values.
+    #[inline]
+    pub(super) fn kind(&self) -> isize {
+        // SAFETY: the key is open or null, which the server takes as empty.
+        unsafe { api!(RedisModule_KeyType)(self.0) as isize }
+    }
+
+    /// The key's set, or `None` if the key does not exist.
+    #[inline]
+    pub(super) fn set(&self) -> Result<Option<NonNull<SortedSet>>, Error> {
+        // SAFETY: the key is open or null, and the server gives no type for anything but a module's.
+        if unsafe { api!(RedisModule_ModuleTypeGetType)(self.0) } == set_type() {
+            // SAFETY: as above.
+            return Ok(NonNull::new(
+                unsafe { api!(RedisModule_ModuleTypeGetValue)(self.0) }.cast(),
+            ));
+        }
+        if self.kind() == raw::REDISMODULE_KEYTYPE_EMPTY { Ok(None) } else { Err(WRONG_TYPE) }
+    }
+
+    /// Gives a key open for writing a new value, and no expiry.
+    pub(super) fn store(&mut self, set: SortedSet) -> NonNull<SortedSet> {
+        let set = NonNull::from(Box::leak(Box::new(set)));
+        // SAFETY: the key is open for writing. The server frees the value through our callback.
+        unsafe {
+            api!(RedisModule_UnlinkKey)(self.0);
+            api!(RedisModule_ModuleTypeSetValue)(self.0, set_type(), set.as_ptr().cast());
+        }
+        set
+    }
+}
+
+impl Drop for OpenKey<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: the key is open or null, and is closed once.
+        unsafe { api!(RedisModule_CloseKey)(self.0) }
+    }
+}
+
+/// A key that holds a set or nothing, open for reading.
+pub struct ReadKey<'a> {
+    _key: OpenKey<'a>,
+    set: Option<NonNull<SortedSet>>,
+}
+
+impl ReadKey<'_> {
+    #[inline]
+    pub fn set(&self) -> Option<&SortedSet> {
+        // SAFETY: the set lives while its key is open, and no key can be written meanwhile.
+        self.set.map(|set| unsafe { set.as_ref() })
+    }
+}
+
+/// A key open for writing. After a change it must be committed.
+pub struct WriteKey<'a> {
+    pub(super) key: OpenKey<'a>,
+    context: Context,
+    name: *mut RedisModuleString,
+    pub(super) set: Option<NonNull<SortedSet>>,
+}
+
+impl Keyspace<'_> {
+    #[inline]
+    pub(super) fn open(&self, index: usize, mode: u32) -> OpenKey<'_> {
+        // SAFETY: the context and the name are live.
+        OpenKey(
+            unsafe { api!(RedisModule_OpenKey)(self.context.0, self.names[index], mode as c_int) },
+            PhantomData,
+        )
+    }
+
+    #[inline]
+    pub fn read(&self, index: usize) -> Result<ReadKey<'_>, Error> {
+        let key = self.open(index, raw::REDISMODULE_READ);
+        Ok(ReadKey { set: key.set()?, _key: key })
+    }
+
+    /// Opens a key that holds a set or nothing.
+    #[inline]
+    pub fn write(&mut self, index: usize) -> Result<WriteKey<'_>, Error> {
+        let mut key = self.open_for_writing(index);
+        key.set = key.key.set()?;
+        Ok(key)
+    }
+
+    #[inline]
+    pub(super) fn open_for_writing(&mut self, index: usize) -> WriteKey<'_> {
+        let key = self.open(index, raw::REDISMODULE_READ | raw::REDISMODULE_WRITE);
+        WriteKey { key, context: self.context, name: self.names[index], set: None }
+    }
+
+    /// Replaces whatever a key holds, and its expiry. An empty set deletes it. Returns whether
+    /// anything changed.
+    pub fn replace(&mut self, index: usize, set: SortedSet, event: &CStr) -> bool {
+        let mut key = self.open_for_writing(index);
+        key.set = key.key.set().unwrap_or(None);
+        if set.is_empty() {
+            let existed = key.key.kind() != raw::REDISMODULE_KEYTYPE_EMPTY;
+            if existed {
+                key.finish(None, true);
+            }
+            return existed;
+        }
+        // In place where it can, since the server takes a new value for a new key and says so.
+        match key.set_mut() {
+            Some(old) => *old = set,
+            None => key.set = Some(key.key.store(set)),
+        }
+        // SAFETY: the key is open for writing.
+        unsafe { api!(RedisModule_SetExpire)(key.key.0, raw::REDISMODULE_NO_EXPIRE.into()) };
+        key.commit(event);
+        true
+    }
+}
+
+impl WriteKey<'_> {
+    #[inline]
+    pub fn set_mut(&mut self) -> Option<&mut SortedSet> {
+        // SAFETY: the set lives while its key is open, and this is the only open key.
+        self.set.map(|mut set| unsafe { set.as_mut() })
+    }
+
+    /// The key's set, made empty if the key does not exist. The caller goes on to add to it.
+    #[inline]
+    pub fn set_or_new(&mut self) -> &mut SortedSet {
+        let set = self.set.get_or_insert_with(|| self.key.store(SortedSet::default()));
+        // SAFETY: as in `set_mut`.
+        unsafe { set.as_mut() }
+    }
+
+    /// Reports a change to watchers and subscribers, and deletes the key if its set is now empty.
+    #[inline]
+    pub fn commit(mut self, event: &CStr) {
+        let is_empty = self.set_mut().is_some_and(|set| set.is_empty());
+        if self.set_mut().is_some_and(|set| set.needs_upkeep())
+            && let Some(set) = self.set
+        {
+            upkeep::schedule(self.context, set);
+        }
+        self.finish(Some(event), is_empty);
+    }
+
+    #[inline]
+    fn finish(self, event: Option<&CStr>, deletes: bool) {
+        let Self { key, context, name, .. } = self;
+        // SAFETY: the key is open for writing, and the context and the name are live. The key is
+        // closed first because a subscribed module may change it.
+        unsafe {
+            if deletes {
+                api!(RedisModule_UnlinkKey)(key.0);
+            }
+            drop(key);
+            api!(RedisModule_SignalModifiedKey)(context.0, name);
+            let notify = api!(RedisModule_NotifyKeyspaceEvent);
+            if let Some(event) = event {
+                notify(context.0, raw::REDISMODULE_NOTIFY_ZSET, event.as_ptr(), name);
+            }
+            if deletes {
+                notify(context.0, raw::REDISMODULE_NOTIFY_GENERIC, c"del".as_ptr(), name);
+            }
+        }
+    }
+}

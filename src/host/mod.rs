@@ -1,0 +1,71 @@
+//! Everything that calls Redis or is called by it, behind safe types.
+//!
+//! The `redis-module` crate supplies the raw bindings only. Its wrappers allocate on every call
+//! and mishandle binary strings.
+#![allow(unsafe_code)]
+
+/// A function of the module API that every supported server has.
+macro_rules! api {
+    ($name:ident) => {
+        // The pointers are set once, before anything else in the module runs.
+        { redis_module::raw::$name }.expect("the server has this function")
+    };
+}
+
+mod allocator;
+mod blocking;
+mod call;
+mod command;
+mod config;
+mod data_type;
+mod info;
+mod keyspace;
+mod load;
+mod native;
+mod registration;
+mod reply;
+mod string;
+mod upkeep;
+
+pub use allocator::Allocator;
+pub use blocking::Wake;
+pub use call::{Call, Error};
+pub use command::{Access, Command, Keys, Param};
+pub use config::settings;
+pub use keyspace::{Keyspace, WriteKey};
+pub use native::Source;
+pub use reply::Reply;
+
+use std::ffi::{CStr, CString, c_int};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use redis_module::raw;
+
+const OK: c_int = raw::REDISMODULE_OK as c_int;
+const ERR: c_int = raw::REDISMODULE_ERR as c_int;
+
+/// A context that Redis handed to the running callback, on its main thread.
+#[derive(Clone, Copy)]
+struct Context(*mut raw::RedisModuleCtx);
+
+impl Context {
+    fn has_flag(self, flag: u32) -> bool {
+        // SAFETY: the context is live.
+        unsafe { api!(RedisModule_GetContextFlags)(self.0) as u32 & flag != 0 }
+    }
+}
+
+fn log_warning(text: &str) {
+    const LEVEL: &CStr = c"warning";
+    let text = CString::new(format!("cuckootrie: {text}").replace('\0', "")).unwrap_or_default();
+    // SAFETY: logging takes a null context, and the format matches its one argument.
+    unsafe {
+        api!(RedisModule_Log)(std::ptr::null_mut(), LEVEL.as_ptr(), c"%s".as_ptr(), text.as_ptr())
+    }
+}
+
+/// Runs `work`, or returns `None` if it panics. A panic that reached Redis would abort it.
+#[inline]
+fn guarded<T>(work: impl FnOnce() -> T) -> Option<T> {
+    catch_unwind(AssertUnwindSafe(work)).ok()
+}

@@ -1,0 +1,81 @@
+//! Finishing, in short slices between commands, the work that writes left half done.
+
+use std::collections::BTreeSet;
+use std::ffi::c_void;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use redis_module::raw::{self, RedisModuleCtx};
+
+use super::{Context, guarded};
+use crate::set::SortedSet;
+
+const SLICE: Duration = Duration::from_micros(700);
+const PAUSE_MS: i64 = 1;
+/// While a child process saves, each page that upkeep wrote would have to be copied.
+const PAUSE_FOR_CHILD_MS: i64 = 100;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Waiting(NonNull<SortedSet>);
+
+// SAFETY: other threads only compare the address, to take it off the list.
+unsafe impl Send for Waiting {}
+
+/// A set is taken off under this lock before it is freed, so holding it keeps all of them alive.
+static WAITING: Mutex<BTreeSet<Waiting>> = Mutex::new(BTreeSet::new());
+/// True whenever the list is not empty, which saves most frees the lock.
+static IS_TIMER_SET: AtomicBool = AtomicBool::new(false);
+
+fn waiting() -> MutexGuard<'static, BTreeSet<Waiting>> {
+    WAITING.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(super) fn waiting_sets() -> usize {
+    // A crash report may ask while this thread holds the lock.
+    WAITING.try_lock().map_or(0, |waiting| waiting.len())
+}
+
+/// `set` is the value of a key.
+pub(super) fn schedule(context: Context, set: NonNull<SortedSet>) {
+    waiting().insert(Waiting(set));
+    if !IS_TIMER_SET.swap(true, Ordering::SeqCst) {
+        set_timer(context, PAUSE_MS);
+    }
+}
+
+pub(super) fn cancel(set: NonNull<SortedSet>) {
+    if IS_TIMER_SET.load(Ordering::SeqCst) {
+        waiting().remove(&Waiting(set));
+    }
+}
+
+fn set_timer(context: Context, pause_ms: i64) {
+    // SAFETY: the context is live, and the callback takes no data.
+    unsafe { api!(RedisModule_CreateTimer)(context.0, pause_ms, Some(on_timer), ptr::null_mut()) };
+}
+
+unsafe extern "C" fn on_timer(context: *mut RedisModuleCtx, _: *mut c_void) {
+    let context = Context(context);
+    if context.has_flag(raw::REDISMODULE_CTX_FLAGS_ACTIVE_CHILD) {
+        return set_timer(context, PAUSE_FOR_CHILD_MS);
+    }
+    let (mut waiting, start) = (waiting(), Instant::now());
+    while let Some(&Waiting(mut set)) = waiting.first() {
+        if start.elapsed() > SLICE {
+            return set_timer(context, PAUSE_MS);
+        }
+        // SAFETY: the lock keeps the set alive. Timers run on the main thread between commands,
+        // and all that another thread does with a set is free it.
+        let set = unsafe { set.as_mut() };
+        let is_unfinished = guarded(|| {
+            set.upkeep_step();
+            set.needs_upkeep()
+        });
+        if is_unfinished != Some(true) {
+            waiting.pop_first();
+        }
+    }
+    IS_TIMER_SET.store(false, Ordering::SeqCst);
+}

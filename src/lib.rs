@@ -1,0 +1,15 @@
+//! A Redis module that adds a sorted-set type stored in a Cuckoo Trie.
+//!
+//! Calls go one way: `commands` use `set`, which uses the `cuckoo-trie` crate. `host` holds all
+//! that talks to Redis, and `persistence` the stored formats.
+
+mod commands;
+mod host;
+mod persistence;
+mod set;
+
+#[global_allocator]
+static ALLOCATOR: host::Allocator = host::Allocator;
+
+/// The commands that `host` registers when Redis loads the module.
+static COMMANDS: &[host::Command] = commands::TABLE;

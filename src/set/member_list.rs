@@ -1,0 +1,71 @@
+//! Members copied out of a set, or on their way into one.
+
+use cuckoo_trie::Key;
+
+use super::Score;
+
+#[derive(Default)]
+pub struct MemberList {
+    bytes: Vec<u8>,
+    entries: Vec<Listed>,
+}
+
+#[derive(Clone, Copy)]
+struct Listed {
+    start: usize,
+    end: usize,
+    score: Score,
+}
+
+impl MemberList {
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    #[inline]
+    pub fn push(&mut self, member: Key<'_>, score: Score) {
+        let (start, (prefix, suffix)) = (self.bytes.len(), member.parts());
+        self.bytes.extend_from_slice(prefix);
+        self.bytes.extend_from_slice(suffix);
+        self.entries.push(Listed { start, end: self.bytes.len(), score });
+    }
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.entries.clear();
+    }
+
+    pub fn last(&self) -> Option<&[u8]> {
+        self.entries.last().map(|entry| &self.bytes[entry.start..entry.end])
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&[u8], Score)> {
+        self.entries.iter().map(|entry| (&self.bytes[entry.start..entry.end], entry.score))
+    }
+
+    /// Sorts by member, and folds the scores of each member's repeats in the order they came.
+    pub fn sort_by_member(&mut self, combine: impl Fn(Score, Score) -> Score) {
+        let member = |entry: &Listed| Key::from(&self.bytes[entry.start..entry.end]);
+        self.entries.sort_by_key(member);
+        self.entries.dedup_by(|repeat, first| {
+            let is_repeat = member(repeat) == member(first);
+            if is_repeat {
+                first.score = combine(first.score, repeat.score);
+            }
+            is_repeat
+        });
+    }
+
+    /// Turns member order into score order.
+    pub fn sort_by_score(&mut self) {
+        self.entries.sort_by_key(|entry| entry.score);
+    }
+}
+
+impl<'a> FromIterator<(Key<'a>, Score)> for MemberList {
+    fn from_iter<I: IntoIterator<Item = (Key<'a>, Score)>>(members: I) -> Self {
+        let mut list = Self::default();
+        members.into_iter().for_each(|(member, score)| list.push(member, score));
+        list
+    }
+}

@@ -1,0 +1,190 @@
+//! The sorted set, with no knowledge of Redis.
+//!
+//! A small set is [`flat`]. A larger one is [`indexed`]: a trie holds its members and scores in
+//! member order, and once scores differ a [`score_tree`] orders the same records by score.
+
+mod algebra;
+mod builder;
+mod cursor;
+mod flat;
+mod indexed;
+mod member_list;
+mod range;
+mod sample;
+mod score;
+mod score_order;
+mod score_tree;
+mod select;
+#[cfg(test)]
+mod tests;
+mod update;
+
+pub use algebra::{Aggregate, Input, Operand, difference, intersection, intersection_len, union};
+pub use builder::{Refusal, SetBuilder};
+pub use cuckoo_trie::{Direction, Key};
+pub use flat::MAX_MEMBER_LEN as MAX_FLAT_MEMBER_LEN;
+pub use indexed::{Footprint, indexed_sets};
+pub use member_list::MemberList;
+pub use range::{Bounds, MemberCut, Range, ScoreCut};
+pub use score::Score;
+pub use select::{Member, Selection};
+pub use update::{Outcome, Update};
+
+use flat::Flat;
+use indexed::Indexed;
+
+pub const MAX_MEMBER_LEN: usize = 16 << 20;
+/// The score tree numbers its slots in 32 bits, and its leaves can be sparse.
+pub const MAX_MEMBERS: usize = 1 << 30;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub max_flat_members: usize,
+    /// At most [`MAX_FLAT_MEMBER_LEN`].
+    pub max_flat_member_len: usize,
+    pub trie: cuckoo_trie::Options,
+}
+
+impl Settings {
+    pub const DEFAULT: Self =
+        Self { max_flat_members: 128, max_flat_member_len: 64, trie: cuckoo_trie::Options::new() };
+
+    fn allows_flat(&self, members: usize, member_len: usize) -> bool {
+        members <= self.max_flat_members && member_len <= self.max_flat_member_len
+    }
+}
+
+pub struct SortedSet(Encoding);
+
+enum Encoding {
+    Flat(Flat),
+    Indexed(Box<Indexed>),
+}
+
+impl Default for SortedSet {
+    fn default() -> Self {
+        Self(Encoding::Flat(Flat::default()))
+    }
+}
+
+impl SortedSet {
+    #[inline]
+    pub fn len(&self) -> usize {
+        match &self.0 {
+            Encoding::Flat(flat) => flat.len(),
+            Encoding::Indexed(set) => set.trie().len(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn is_flat(&self) -> bool {
+        matches!(self.0, Encoding::Flat(_))
+    }
+
+    #[inline]
+    pub fn score(&self, member: &[u8]) -> Option<Score> {
+        match &self.0 {
+            Encoding::Flat(flat) => flat.find(member).map(|(_, entry)| entry.score()),
+            Encoding::Indexed(set) => set.trie().get(member).map(Score::from_bits),
+        }
+    }
+
+    /// Calls `each` with the score of each member, overlapping their memory reads.
+    pub fn scores(&self, members: &[&[u8]], mut each: impl FnMut(Option<Score>)) {
+        match &self.0 {
+            Encoding::Flat(_) => members.iter().for_each(|member| each(self.score(member))),
+            Encoding::Indexed(set) => {
+                set.trie().get_many(members, |bits| each(bits.map(Score::from_bits)))
+            }
+        }
+    }
+
+    /// A member's place in score order, and its score.
+    pub fn rank(&self, member: &[u8]) -> Option<(usize, Score)> {
+        match &self.0 {
+            Encoding::Flat(flat) => flat.find(member).map(|(rank, entry)| (rank, entry.score())),
+            Encoding::Indexed(set) => set.rank(member),
+        }
+    }
+
+    /// The caller keeps to [`MAX_MEMBER_LEN`] and [`MAX_MEMBERS`].
+    pub fn add(
+        &mut self,
+        member: &[u8],
+        score: Score,
+        update: Update,
+        settings: &Settings,
+    ) -> Outcome {
+        match &mut self.0 {
+            Encoding::Indexed(set) => set.add(member, score, update),
+            Encoding::Flat(flat) => {
+                let has_room = settings.allows_flat(flat.len() + 1, member.len());
+                flat.add(member, score, update, has_room).unwrap_or_else(|| {
+                    self.promote(settings);
+                    self.add(member, score, update, settings)
+                })
+            }
+        }
+    }
+
+    pub fn remove(&mut self, member: &[u8], settings: &Settings) -> bool {
+        match &mut self.0 {
+            Encoding::Flat(flat) => flat.remove(member),
+            Encoding::Indexed(set) => {
+                let removed = set.remove(member);
+                if removed && set.has_shrunk_to(settings.max_flat_members / 2) {
+                    self.demote(settings);
+                }
+                removed
+            }
+        }
+    }
+
+    fn promote(&mut self, settings: &Settings) {
+        let members: MemberList = self.members().collect();
+        self.0 =
+            Encoding::Indexed(Indexed::new(builder::start_trie(members.iter(), settings).finish()));
+    }
+
+    fn demote(&mut self, settings: &Settings) {
+        if self.members().all(|(member, _)| member.len() <= settings.max_flat_member_len) {
+            *self = self.duplicate(settings);
+        }
+    }
+
+    /// The bytes allocated for the set, in constant time.
+    pub fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + match &self.0 {
+                Encoding::Flat(flat) => flat.bytes(),
+                Encoding::Indexed(set) => set.bytes(),
+            }
+    }
+
+    /// Where the memory of an indexed set goes.
+    pub fn footprint(&self) -> Option<Footprint> {
+        self.indexed().map(Indexed::footprint)
+    }
+
+    /// Whether work that writes began is unfinished. Answers are right whether or not it is.
+    pub fn needs_upkeep(&self) -> bool {
+        self.indexed().is_some_and(Indexed::needs_upkeep)
+    }
+
+    /// Does a bounded step of that work.
+    pub fn upkeep_step(&mut self) {
+        if let Encoding::Indexed(set) = &mut self.0 {
+            set.upkeep_step();
+        }
+    }
+
+    fn indexed(&self) -> Option<&Indexed> {
+        match &self.0 {
+            Encoding::Flat(_) => None,
+            Encoding::Indexed(set) => Some(set),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Reading a run of ranks from the score tree.
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+use cuckoo_trie::{Direction, Entry, Handle, RankedTrie};
+
+use super::ScoreTree;
+use crate::set::indexed::first_rank;
+
+/// How many records are fetched together.
+const WINDOW: usize = 24;
+
+pub(in crate::set) struct TreeScan<'a> {
+    tree: &'a ScoreTree,
+    trie: &'a RankedTrie,
+    direction: Direction,
+    /// The leaf and position of the next handle to fetch, which may be just off the leaf's end.
+    leaf: u32,
+    position: usize,
+    unfetched: usize,
+    /// A ring of the handles whose records are on their way, oldest at `oldest`.
+    fetching: ArrayVec<Handle, WINDOW>,
+    oldest: usize,
+    unread: usize,
+}
+
+impl ScoreTree {
+    pub(in crate::set) fn scan<'a>(
+        &'a self,
+        trie: &'a RankedTrie,
+        ranks: Range<usize>,
+        direction: Direction,
+    ) -> TreeScan<'a> {
+        let (leaf, position) =
+            first_rank(&ranks, direction).map_or((0, 0), |rank| self.select(rank));
+        let (unfetched, unread) = (ranks.len(), ranks.len());
+        let mut scan = TreeScan {
+            tree: self,
+            trie,
+            direction,
+            leaf,
+            position,
+            unfetched,
+            fetching: ArrayVec::new(),
+            oldest: 0,
+            unread,
+        };
+        scan.fetching = std::iter::from_fn(|| scan.fetch()).take(WINDOW).collect();
+        scan
+    }
+}
+
+impl TreeScan<'_> {
+    #[inline(always)]
+    fn fetch(&mut self) -> Option<Handle> {
+        self.unfetched = self.unfetched.checked_sub(1)?;
+        let is_forward = self.direction == Direction::Forward;
+        let mut leaf = &self.tree.leaves[self.leaf];
+        if self.position >= leaf.len {
+            self.leaf = if is_forward { leaf.next } else { leaf.previous };
+            leaf = &self.tree.leaves[self.leaf];
+            leaf.warm();
+            self.position = if is_forward { 0 } else { leaf.len - 1 };
+        }
+        let handle = leaf.handle_at(self.position);
+        self.position = self.position.wrapping_add_signed(if is_forward { 1 } else { -1 });
+        self.trie.prefetch(handle);
+        Some(handle)
+    }
+}
+
+impl<'a> Iterator for TreeScan<'a> {
+    type Item = Entry<'a>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Entry<'a>> {
+        self.unread = self.unread.checked_sub(1)?;
+        let newest = self.fetch().unwrap_or_default();
+        let handle = std::mem::replace(&mut self.fetching[self.oldest], newest);
+        self.oldest = (self.oldest + 1) % WINDOW;
+        Some(self.trie.entry(handle))
+    }
+}

@@ -1,0 +1,213 @@
+//! The set against a plain map, across encodings, rebuilds and a half-built score index.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fastrand::Rng;
+
+use super::*;
+
+type Model = BTreeMap<Vec<u8>, Score>;
+
+fn settings(seed: u64) -> Settings {
+    let trie = cuckoo_trie::Options::new().shard_bytes(1 << 11).seed(seed);
+    Settings { max_flat_members: 16, max_flat_member_len: 20, trie }
+}
+
+fn score(value: impl Into<f64>) -> Score {
+    Score::new(value.into()).unwrap()
+}
+
+fn member(number: usize) -> Vec<u8> {
+    match number % 97 {
+        0 => vec![b'x'; number % 300],
+        _ if number.is_multiple_of(2) => {
+            format!("a long prefix that many members share/{number}").into_bytes()
+        }
+        _ => number.to_string().into_bytes(),
+    }
+}
+
+fn random_range<'a>(rng: &mut Rng, members: &'a [Vec<u8>], spread: u32) -> Range<'a> {
+    let score_cut = |rng: &mut Rng| {
+        [ScoreCut::Below, ScoreCut::Above][rng.usize(..2)](score(rng.u32(..=spread)))
+    };
+    let member_cut = |rng: &mut Rng| match (rng.u8(..10), &members[rng.usize(..members.len())]) {
+        (0, _) => MemberCut::Lowest,
+        (1, _) => MemberCut::Highest,
+        (2..6, member) => MemberCut::Below(member.into()),
+        (_, member) => MemberCut::Above(member),
+    };
+    let len = members.len() as i64;
+    let bounds = match rng.u8(..3) {
+        0 => Bounds::Ranks(rng.i64(-len..len), rng.i64(-len..len)),
+        1 => Bounds::Scores(score_cut(rng), score_cut(rng)),
+        _ => Bounds::Members(member_cut(rng), member_cut(rng)),
+    };
+    let direction = if rng.bool() { Direction::Forward } else { Direction::Reverse };
+    Range { bounds, direction, offset: rng.usize(..2) * rng.usize(..50), limit: rng.usize(..300) }
+}
+
+fn expected(model: &Model, range: &Range<'_>) -> Vec<(Vec<u8>, Score)> {
+    let mut all: Vec<_> = model.iter().map(|(member, score)| (&member[..], *score)).collect();
+    if !matches!(range.bounds, Bounds::Members(..)) {
+        all.sort_by_key(|(_, score)| *score);
+    }
+    if range.direction == Direction::Reverse {
+        all.reverse();
+    }
+    let absolute = |rank: i64| if rank < 0 { rank + model.len() as i64 } else { rank };
+    let within = (0..).zip(all).filter(|(rank, (member, score))| match &range.bounds {
+        Bounds::Ranks(first, last) => (absolute(*first)..=absolute(*last)).contains(rank),
+        Bounds::Scores(lower, upper) => !lower.is_after(*score) && upper.is_after(*score),
+        Bounds::Members(lower, upper) => {
+            !lower.is_after((*member).into()) && upper.is_after((*member).into())
+        }
+    });
+    within
+        .skip(range.offset)
+        .take(range.limit)
+        .map(|(_, (member, score))| (member.to_vec(), score))
+        .collect()
+}
+
+fn owned(members: Selection<'_>) -> Vec<(Vec<u8>, Score)> {
+    members.map(|(member, score)| (member.to_vec(), score)).collect()
+}
+
+#[test]
+fn random_operations_match_a_model() {
+    let mut queries_during_backlog = 0;
+    for seed in 0..12 {
+        let (mut rng, settings) = (Rng::with_seed(seed), settings(seed));
+        let members: Vec<_> = (1..[30, 400, 6000][seed as usize % 3]).map(member).collect();
+        let (mut set, mut model) = (SortedSet::default(), Model::new());
+        // Each phase has its own share of adds and number of different scores.
+        for (adds, spread) in [(95, 1), (60, 3), (90, 10_000), (99, 1), (50, 2), (2, 5), (0, 1)] {
+            if spread == 1 {
+                for (member, old) in &mut model {
+                    *old = Score::ZERO;
+                    set.add(member, Score::ZERO, Update::default(), &settings);
+                }
+                assert!(set.footprint().is_none_or(|parts| parts.score_backlog.is_none()));
+            }
+            for step in 0..members.len() * 2 + 100 {
+                let chosen = &members[rng.usize(..members.len())];
+                if rng.u8(..100) < adds {
+                    let new = score(rng.u32(1..=spread) % spread * u32::from(rng.u8(..) > 20));
+                    let outcome = set.add(chosen, new, Update::default(), &settings);
+                    assert_eq!(
+                        outcome,
+                        Update::default().decide(model.insert(chosen.clone(), new), new)
+                    );
+                } else {
+                    assert_eq!(set.remove(chosen, &settings), model.remove(chosen).is_some());
+                }
+                let has_backlog =
+                    set.footprint().is_some_and(|parts| parts.score_backlog > Some(0));
+                if step % 97 != 0 && !(has_backlog && step % 3 == 0) && members.len() > 100 {
+                    continue;
+                }
+                queries_during_backlog += usize::from(has_backlog);
+                let mut range = random_range(&mut rng, &members, spread);
+                let wanted = expected(&model, &range);
+                assert_eq!(
+                    (set.count(&range), &owned(set.select(&range))),
+                    (wanted.len(), &wanted),
+                    "{range:?}"
+                );
+                for (member, own) in wanted.iter().take(2) {
+                    let rank = model
+                        .iter()
+                        .filter(|&(other, score)| (score, other) < (own, member))
+                        .count();
+                    assert_eq!(set.rank(member), Some((rank, *own)));
+                }
+                if rng.u8(..10) == 0 {
+                    range.limit = range.limit.min(members.len() / 20);
+                    let gone = expected(&model, &range);
+                    assert_eq!(set.remove_range(&range, &settings), gone.len());
+                    gone.iter().for_each(|(member, _)| _ = model.remove(member));
+                    set.indexed().inspect(|set| set.check());
+                }
+            }
+            let copy = set.duplicate(&settings);
+            copy.indexed().inspect(|copy| copy.check());
+            let everything = Range::first(usize::MAX, Direction::Forward);
+            assert_eq!(owned(copy.select(&everything)), expected(&model, &everything));
+        }
+    }
+    assert!(queries_during_backlog > 500, "{queries_during_backlog}");
+}
+
+#[test]
+fn a_deep_score_tree_grows_and_shrinks() {
+    let (mut rng, settings) = (Rng::with_seed(1), Settings::DEFAULT);
+    let mut set = SortedSet::default();
+    let mut numbers: Vec<usize> = (0..150_000).filter(|number| number % 97 != 0).collect();
+    for &number in &numbers {
+        set.add(
+            &member(number),
+            score(if number < 80_000 { rng.u32(..9) } else { number as u32 }),
+            Update::default(),
+            &settings,
+        );
+    }
+    let peak = set.bytes();
+    rng.shuffle(&mut numbers);
+    for (index, &number) in numbers.iter().enumerate() {
+        if index % 35_000 == 0 {
+            set.indexed().unwrap().check();
+        }
+        if index == numbers.len() * 19 / 20 {
+            assert!(set.bytes() < peak / 5);
+        }
+        assert!(set.remove(&member(number), &settings));
+    }
+    assert!(set.is_empty() && set.is_flat());
+}
+
+#[test]
+fn a_set_does_not_change_encoding_back_and_forth() {
+    let (mut set, settings) = (SortedSet::default(), settings(0));
+    let add = |set: &mut SortedSet, member: &[u8]| {
+        set.add(member, Score::ONE, Update::default(), &settings)
+    };
+    (0..16).for_each(|byte| _ = add(&mut set, &[byte]));
+    assert!(set.is_flat());
+    for extra in [&[99][..], &[99; 50]] {
+        add(&mut set, extra);
+        set.remove(extra, &settings);
+        assert!(!set.is_flat());
+    }
+    (0..8).for_each(|byte| _ = set.remove(&[byte], &settings));
+    assert!(set.is_flat());
+}
+
+#[test]
+fn a_scan_misses_nothing_under_churn_with_or_without_its_bookmark() {
+    for loses_bookmark in [false, true] {
+        let (mut rng, settings) = (Rng::with_seed(2), settings(2));
+        let mut set = SortedSet::default();
+        (0..3000).for_each(|number| {
+            _ = set.add(&member(number), Score::ONE, Update::default(), &settings)
+        });
+        let mut unseen: BTreeSet<_> = set.members().map(|(member, _)| member.to_vec()).collect();
+        let mut cursor = 0;
+        for calls in 0.. {
+            let (members, next) = set.scan(cursor, 20);
+            members.for_each(|(member, _)| _ = unseen.remove(&member.to_vec()));
+            if next == 0 {
+                break;
+            }
+            assert!(calls < 1000 && next < 1 << 53);
+            cursor = if loses_bookmark { next | 1 << 60 } else { next };
+            for _ in 0..if loses_bookmark { 8 } else { 60 } {
+                let (gone, new) = (member(rng.usize(..2000)), member(rng.usize(..2000)));
+                unseen.remove(&gone);
+                set.remove(&gone, &settings);
+                set.add(&new, Score::ONE, Update::default(), &settings);
+            }
+        }
+        assert_eq!(unseen, BTreeSet::new());
+    }
+}
