@@ -42,7 +42,7 @@ def test_lex_commands_match_a_model_whatever_the_scores(server, size):
         )
         prefix = workload.member()[: workload.pick(0, 1, 2, 14, 15)]
 
-        def expect(members, reverse=reverse, limit=limit):
+        def expect(members, reverse=reverse, limit=limit, model=model):
             _, offset, count = limit or (None, 0, -1)
             members = sorted(members, reverse=bool(reverse))[offset:] if offset >= 0 else []
             return [x for m in members[: count if count >= 0 else None] for x in (m, model[m])]

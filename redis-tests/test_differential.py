@@ -8,6 +8,7 @@ from wire import Wire
 from workload import JUNK, Key, Workload, counter, fill, spell
 
 STEPS = int(os.environ.get("CT_STEPS", "4000"))
+HUGE = [2**63, 2**63 - 1, "infinity", "INF", "1e999"]
 VALKEY_FLOATS = [" 1", "( 1", "0x10", "0x1p-2"]
 FOREIGN = ["a-string", "a-set", "a-big-set", "an-intset", "a-zset"]
 
@@ -97,7 +98,7 @@ def differs_on_purpose(command, flavour):
         (is_lex and "WITHSCORES" in words)
         or (words[0] == "RANGE" and looks_lex and not is_lex and "BYSCORE" not in words)
         # Redis 7.0 calls a timeout that overflows negative.
-        or (words[0].startswith("BPOP") and command[-1] in (2**63, 2**63 - 1))
+        or (words[0].startswith("BPOP") and command[-1] in HUGE)
         # Redis 7.0 lacks WITHSCORE.
         or (words[0] in ("RANK", "REVRANK") and len(words) > 3 and flavour == "redis")
     )

@@ -32,7 +32,7 @@ show() {
 
 need_redis
 need_word_list
-build
+build redis-cuckoo-trie
 start_server "$first_port" --enable-module-command local
 show MODULE LOAD "$MODULE"
 

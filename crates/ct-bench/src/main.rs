@@ -4,6 +4,8 @@ mod dataset;
 mod key_file;
 mod library;
 mod report;
+mod server;
+mod zipfian;
 
 use anyhow::{Result, ensure};
 use clap::{Parser, Subcommand};
@@ -31,6 +33,20 @@ struct Cli {
 enum Benchmark {
     /// The library against other in-process indexes
     Library(library::Args),
+    /// Server CPU for each command, native and module
+    Commands(server::Setup),
+    /// YCSB's LOAD and workloads A to F, native and module
+    Ycsb(server::ycsb::Args),
+    /// Bytes for each member at many sizes, native and module
+    Memory(server::Setup),
+    /// The slowest command while a set grows and shrinks, native and module
+    Pauses(server::Setup),
+    /// The module at ten times the members
+    Scale(server::Setup),
+    /// RDB saving and loading, and copy-on-write during BGSAVE, native and module
+    Persistence(server::Setup),
+    /// Mixed commands against a model, failing on a wrong reply or creeping memory
+    Soak(server::soak::Args),
     #[command(hide = true)]
     MeasureOne { contender: library::Contender },
 }
@@ -46,6 +62,13 @@ fn main() -> Result<()> {
     let mut report = Report::default();
     match &cli.benchmark {
         Benchmark::Library(args) => library::run(args, cli.rounds, &mut report)?,
+        Benchmark::Commands(setup) => server::commands::run(setup, cli.rounds, &mut report)?,
+        Benchmark::Ycsb(args) => server::ycsb::run(args, cli.rounds, &mut report)?,
+        Benchmark::Memory(setup) => server::memory::run(setup, &mut report)?,
+        Benchmark::Pauses(setup) => server::growth::pauses(setup, cli.rounds, &mut report)?,
+        Benchmark::Scale(setup) => server::growth::scale(setup, cli.rounds, &mut report)?,
+        Benchmark::Persistence(setup) => server::persistence::run(setup, cli.rounds, &mut report)?,
+        Benchmark::Soak(args) => server::soak::run(args, &mut report)?,
         Benchmark::MeasureOne { contender } => return library::measure_one(*contender),
     }
     println!("{}", if cli.json { serde_json::to_string_pretty(&report)? } else { report.table() });

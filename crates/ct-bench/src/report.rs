@@ -14,7 +14,7 @@ pub struct Row {
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Report {
-    /// The command line and whatever else a reader needs to repeat the run.
+    /// What was run against: the server, or the data sets.
     pub notes: Vec<String>,
     pub rows: Vec<Row>,
 }
@@ -61,7 +61,7 @@ impl Report {
             let mut cells = vec![case.clone(), metric.clone()];
             cells.extend(contenders.iter().map(|name| row(name).map_or("-".into(), Row::cell)));
             cells.extend(
-                row(NATIVE).zip(row(MODULE)).map(|(a, b)| format!("{:.2}", a.median / b.median)),
+                row(NATIVE).zip(row(MODULE)).map(|(a, b)| if b.median > 0.0 { format!("{:.2}", a.median / b.median) } else { "-".into() }),
             );
             lines.push(cells);
         }

@@ -50,7 +50,8 @@ pub fn float(text: &[u8]) -> Option<Score> {
     }
     let score = whole_float(text)?;
     let overflowed = score.get().is_infinite() && text.iter().any(u8::is_ascii_digit);
-    (!overflowed && !(score == Score::ZERO && has_nonzero_mantissa(text))).then_some(score)
+    let underflowed = score == Score::ZERO && has_nonzero_mantissa(text);
+    (!overflowed && !underflowed).then_some(score)
 }
 
 /// A float that is all of the text.
