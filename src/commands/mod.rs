@@ -5,6 +5,7 @@
 mod algebra;
 mod convert;
 mod info;
+mod listing;
 mod params;
 mod point;
 mod pop;
@@ -18,56 +19,14 @@ pub use table::TABLE;
 
 use std::ffi::CStr;
 
-use crate::host::{Call, Error, Reply};
-use crate::set::{MAX_MEMBERS, Member, Refusal, SortedSet};
+use crate::host::{Call, Error};
+use crate::set::{MAX_MEMBERS, Refusal, SortedSet};
+use listing::{Listing, Shape};
 
 type Done = Result<(), Error>;
 
 /// The index of the key in most commands.
 const KEY: usize = 1;
-
-/// How members are laid out in a reply.
-#[derive(Clone, Copy, PartialEq)]
-enum Shape {
-    Members,
-    /// Each member, then its score.
-    Flat,
-    Pairs,
-}
-
-impl Shape {
-    /// The usual shape: scores make pairs under RESP3 and a flat list under RESP2.
-    #[inline]
-    fn new(with_scores: bool, reply: &mut Reply<'_>) -> Self {
-        match with_scores {
-            false => Self::Members,
-            true if reply.is_resp3() => Self::Pairs,
-            true => Self::Flat,
-        }
-    }
-
-    #[inline]
-    fn start(self, reply: &mut Reply<'_>, members: usize) {
-        reply.array(if self == Self::Flat { 2 * members } else { members });
-    }
-
-    #[inline(always)]
-    fn add(self, reply: &mut Reply<'_>, (member, score): Member<'_>) {
-        if self == Self::Pairs {
-            reply.array(2);
-        }
-        reply.member(member);
-        if self != Self::Members {
-            reply.score(score);
-        }
-    }
-
-    #[inline]
-    fn list<'a>(self, reply: &mut Reply<'_>, members: impl ExactSizeIterator<Item = Member<'a>>) {
-        self.start(reply, members.len());
-        members.for_each(|member| self.add(reply, member));
-    }
-}
 
 fn refused(refusal: Refusal) -> Error {
     match refusal {

@@ -2,7 +2,7 @@
 
 use super::syntax::pick::{self, Pop};
 use super::syntax::{Args, Parsed, number};
-use super::{Done, KEY, Shape};
+use super::{Done, KEY, Listing, Shape};
 use crate::host::{Call, Error, Wake, settings};
 use crate::set::{Direction, Range};
 
@@ -28,7 +28,7 @@ fn pop_from(call: &mut Call<'_>, index: usize, pop: &Pop, style: Style) -> Resul
         Style::Triple => {
             reply.array(3);
             reply.bytes(call.args[index]);
-            members.for_each(|member| Shape::Flat.add(reply, member));
+            members.for_each(|member| Listing::new(Shape::Flat).add(reply, member));
         }
         Style::Keyed => {
             reply.array(2);

@@ -1,7 +1,7 @@
 //! `CT.SCAN`.
 
 use super::syntax::{glob, pick};
-use super::{Done, KEY};
+use super::{Done, KEY, Shape};
 use crate::host::Call;
 
 pub fn scan(call: &mut Call<'_>) -> Done {
@@ -21,9 +21,10 @@ pub fn scan(call: &mut Call<'_>) -> Done {
     }
     reply.array(2);
     reply.bytes(itoa::Buffer::new().format(next).as_bytes());
-    reply.array(members.len() * (1 + usize::from(with_scores)));
+    let shape = if with_scores { Shape::Flat } else { Shape::Members };
+    let mut listing = shape.start(reply, members.len());
     for (member, score) in members {
-        reply.member(member);
+        listing.add_member(reply, member);
         if with_scores {
             reply.score_as_text(score);
         }

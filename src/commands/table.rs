@@ -304,7 +304,7 @@ pub const TABLE: &[Command] = &[
     Command {
         name: c"ct.info", arity: 2, flags: READ, keys: &[At(1, Measure)],
         summary: c"Describes a set's encoding and memory.",
-        complexity: c"O(S) for S shards of about 10,000 members",
+        complexity: c"O(S) for S shards of about 5,000 members",
         params: &[KEY],
         handler: info::info,
     },

@@ -8,15 +8,12 @@ use redis_module::raw;
 
 use super::Context;
 use super::string::OwnedString;
-use crate::set::{Key, Score};
+use crate::set::Score;
 
 /// Whether the server formats floats with `%.17g`, as 7.0 does. That is slow, and writes whole
 /// numbers below 2^53 as an integer would be written.
 pub(super) static FORMATS_SLOWLY: AtomicBool = AtomicBool::new(false);
 const MAX_EXACT_INTEGER: f64 = (1_u64 << 53) as f64;
-
-/// The longest member that is put together on the stack.
-const STACK_MEMBER_LEN: usize = 256;
 
 pub struct Reply<'a> {
     context: Context,
@@ -69,18 +66,6 @@ impl Reply<'_> {
     #[inline]
     pub fn bytes(&mut self, bytes: &[u8]) {
         reply!(self, RedisModule_ReplyWithStringBuffer, bytes.as_ptr().cast(), bytes.len());
-    }
-
-    #[inline]
-    pub fn member(&mut self, member: Key<'_>) {
-        match member.parts() {
-            ([], whole) => self.bytes(whole),
-            (prefix, suffix) => {
-                let mut joined = smallvec::SmallVec::<[u8; STACK_MEMBER_LEN]>::from_slice(prefix);
-                joined.extend_from_slice(suffix);
-                self.bytes(&joined);
-            }
-        }
     }
 
     pub fn float(&mut self, value: f64) {

@@ -66,6 +66,9 @@ impl Indexed {
     }
 
     pub(super) fn add(&mut self, member: &[u8], given: Score, update: Update) -> Outcome {
+        if let (Scores::Ordered(order), false) = (&self.scores, update.increments) {
+            order.prefetch_place(given, member);
+        }
         let handle = if update.only_existing {
             let Some(entry) = self.trie.find(member) else { return Outcome::Skipped };
             self.trie.handle(&entry)

@@ -34,7 +34,7 @@ pub enum MemberCut<'a> {
 }
 
 impl MemberCut<'_> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_after(&self, member: Key<'_>) -> bool {
         match self {
             Self::Lowest => false,

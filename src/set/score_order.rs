@@ -119,6 +119,11 @@ impl ScoreOrder {
     }
 
     #[inline]
+    pub(super) fn prefetch_place(&self, score: Score, member: &[u8]) {
+        self.tree.prefetch_place(score, member);
+    }
+
+    #[inline]
     pub(super) fn follow(&mut self, moves: &[Move]) {
         self.tree.follow(moves);
     }

@@ -189,8 +189,13 @@ impl Indexed {
         let (near, far) = if is_forward { (lower, upper) } else { (upper, lower) };
         let start = near.leaving(range.direction).filter(|_| range.offset == 0)?;
         let scan = self.trie().scan(start, range.direction);
-        let ahead = scan.clone().take(range.limit.min(SHORT_RANGE + 1));
-        let len = ahead.take_while(|entry| far.is_after(entry.key()) == is_forward).count();
+        let (mut ahead, mut len) = (scan.clone(), 0);
+        while len < range.limit.min(SHORT_RANGE + 1)
+            && let Some(entry) = ahead.next()
+            && far.is_after(entry.key()) == is_forward
+        {
+            len += 1;
+        }
         (len <= SHORT_RANGE).then_some(Selection { source: Source::Trie(scan), len })
     }
 }

@@ -60,9 +60,9 @@ impl Report {
                 |contender: &str| self.rows.iter().find(|row| row.is(case, metric, contender));
             let mut cells = vec![case.clone(), metric.clone()];
             cells.extend(contenders.iter().map(|name| row(name).map_or("-".into(), Row::cell)));
-            cells.extend(
-                row(NATIVE).zip(row(MODULE)).map(|(a, b)| if b.median > 0.0 { format!("{:.2}", a.median / b.median) } else { "-".into() }),
-            );
+            cells.extend(row(NATIVE).zip(row(MODULE)).map(|(a, b)| {
+                if b.median > 0.0 { format!("{:.2}", a.median / b.median) } else { "-".into() }
+            }));
             lines.push(cells);
         }
         let width = |column: usize| {

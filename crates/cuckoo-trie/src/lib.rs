@@ -16,6 +16,7 @@ mod scan;
 mod shard;
 mod sync;
 
+pub use arch::prefetch;
 pub use concurrent::{CuckooTrie, Pinned};
 pub use key::Key;
 pub use options::Options;

@@ -13,11 +13,11 @@ pub struct Options {
 impl Options {
     const MIN_SHARD_BYTES: usize = 1 << 10;
     /// Records are addressed by 16-bit offsets in units of 8 bytes.
-    const MAX_SHARD_BYTES: usize = 1 << 19;
+    pub(crate) const MAX_SHARD_BYTES: usize = 1 << 19;
 
-    /// The defaults: 512 KiB shards, huge pages, and a random seed.
+    /// The defaults: 256 KiB shards, huge pages, and a random seed.
     pub const fn new() -> Self {
-        Self { shard_bytes: Self::MAX_SHARD_BYTES, huge_pages: true, seed: None }
+        Self { shard_bytes: 256 << 10, huge_pages: true, seed: None }
     }
 
     /// Sets the size of a full shard, rounded up to a power of two from 1 KiB to 512 KiB.
@@ -29,8 +29,8 @@ impl Options {
         self
     }
 
-    /// Sets whether a big trie asks the kernel for transparent huge pages. Without them it works
-    /// the same, more slowly.
+    /// Sets whether a big trie asks the kernel for transparent huge pages, and has a
+    /// short-lived thread fault them in ahead of use. Without them it works the same, more slowly.
     pub fn huge_pages(mut self, enabled: bool) -> Self {
         self.huge_pages = enabled;
         self

@@ -37,7 +37,7 @@ impl Direction {
     }
 }
 
-/// A key in a trie, with the value it had when it was reached.
+/// A key in a trie, with a value that it had during the operation or scan that found it.
 #[derive(Clone, Copy)]
 pub struct Entry<'a> {
     pub(crate) shard: &'a Shard,

@@ -208,6 +208,23 @@ fn a_builder_gives_the_same_trie_and_refuses_disorder() {
 }
 
 #[test]
+fn shards_of_long_keys_are_as_full_as_others() {
+    for len in [64, 200] {
+        let mut rng = Rng::with_seed(9);
+        let mut keys: Vec<Vec<u8>> =
+            (0..50_000_000 / len).map(|_| (0..len).map(|_| rng.u8(..)).collect()).collect();
+        keys.sort();
+        let mut builder = Builder::new(Options::new().seed(9));
+        keys.iter().for_each(|key| builder.push(key, 0).unwrap());
+        let stats = builder.finish().stats();
+        assert!(
+            stats.table_bytes + stats.record_bytes < keys.len() * (len + 45) * 11 / 10,
+            "{stats:?}"
+        );
+    }
+}
+
+#[test]
 fn handles_follow_their_entries_and_memory_comes_back() {
     let mut rng = Rng::with_seed(6);
     let mut trie = RankedTrie::with_options(options(1 << 12, 6));

@@ -83,19 +83,41 @@ impl ScoreTree {
         self.len == 0
     }
 
+    /// The leaf in which a place lies, now on its way from memory, and the entries before it.
+    #[inline]
+    fn descend(&self, target: &Target<'_>) -> (u32, usize) {
+        let (mut inner, mut before) = (&self.inners[self.root], 0);
+        loop {
+            let position = target.child_in(inner);
+            let id = inner.ids[position];
+            before += inner.count_before(position);
+            if inner.has_leaves {
+                self.leaves[id].prefetch();
+                return (id, before);
+            }
+            inner = &self.inners[id];
+            inner.prefetch();
+        }
+    }
+
     /// The leaf in which a place lies, its position there, and the entries in earlier leaves.
     #[inline]
     fn locate(&self, trie: &RankedTrie, target: &Target<'_>) -> (u32, usize, usize) {
-        let (mut id, mut before) = (self.root, 0);
-        loop {
-            let inner = &self.inners[id];
-            std::hint::black_box((inner.counts.len(), inner.ids.last().copied()));
-            let position = target.child_in(inner);
-            (id, before) = (inner.ids[position], before + inner.count_before(position));
-            if inner.has_leaves {
-                return (id, position_in(&self.leaves[id], trie, target), before);
-            }
-        }
+        let (id, before) = self.descend(target);
+        (id, position_in(&self.leaves[id], trie, target), before)
+    }
+
+    /// Starts to fetch the leaf that an insert will search, so that other work can overlap it.
+    #[inline]
+    pub(super) fn prefetch_place(&self, score: Score, member: &[u8]) {
+        self.descend(&Target::Member(score, member.into()));
+    }
+
+    /// Starts to fetch what ranking or removing an entry reads.
+    #[inline(always)]
+    fn prefetch_above(&self, leaf: u32) {
+        self.leaves[leaf].prefetch_order();
+        self.inners[self.leaves.parent(leaf)].prefetch_counts();
     }
 
     /// How many entries come before a place.
@@ -106,12 +128,13 @@ impl ScoreTree {
 
     pub(super) fn rank(&self, tag: u32) -> usize {
         let (mut child, slot) = slot_of(tag);
-        let leaf = &self.leaves[child];
-        let (mut parent, mut rank) = (leaf.parent, leaf.position_of(slot));
+        self.prefetch_above(child);
+        let (mut parent, mut rank) =
+            (self.leaves.parent(child), self.leaves[child].position_of(slot));
         while parent != NONE {
             let inner = &self.inners[parent];
             rank += inner.count_before(inner.position_of(child));
-            (child, parent) = (parent, inner.parent);
+            (child, parent) = (parent, self.inners.parent(parent));
         }
         rank
     }
@@ -127,8 +150,10 @@ impl ScoreTree {
             }
             id = inner.ids[position];
             if inner.has_leaves {
+                self.leaves[id].prefetch();
                 return (id, rank);
             }
+            self.inners[id].prefetch_counts();
         }
     }
 
@@ -162,6 +187,7 @@ impl ScoreTree {
 
     pub(super) fn remove(&mut self, trie: &mut RankedTrie, tag: u32) {
         let (id, slot) = slot_of(tag);
+        self.prefetch_above(id);
         self.leaves[id].remove(slot);
         self.count(id, -1);
         self.merge_leaf(trie, id);
@@ -170,12 +196,12 @@ impl ScoreTree {
     /// Adds to the counts above a leaf.
     #[inline]
     fn count(&mut self, leaf: u32, entries: i32) {
-        let (mut child, mut parent) = (leaf, self.leaves[leaf].parent);
+        let (mut child, mut parent) = (leaf, self.leaves.parent(leaf));
         while parent != NONE {
             let inner = &mut self.inners[parent];
             let position = inner.position_of(child);
             inner.counts[position] = inner.counts[position].wrapping_add_signed(entries);
-            (child, parent) = (parent, inner.parent);
+            (child, parent) = (parent, self.inners.parent(parent));
         }
         self.len = self.len.wrapping_add_signed(entries as isize);
     }
@@ -236,7 +262,6 @@ impl ScoreTree {
 /// How many of a leaf's entries come before a place. It costs two round trips to memory.
 #[inline(always)]
 fn position_in(leaf: &Leaf, trie: &RankedTrie, target: &Target<'_>) -> usize {
-    leaf.warm();
     let is_before = |position: &usize| target.is_after(trie.entry(leaf.handle_at(*position)));
     if leaf.next == NONE && leaf.len.checked_sub(1).is_none_or(|last| is_before(&last)) {
         return leaf.len;

@@ -1,5 +1,6 @@
 //! The nodes of the score tree, and their storage.
 
+use std::mem::offset_of;
 use std::ops::{Index, IndexMut};
 
 use arrayvec::ArrayVec;
@@ -10,6 +11,7 @@ use crate::set::Score;
 
 pub(super) const LEAF_SLOTS: usize = 64;
 pub(super) const FANOUT: usize = 32;
+const LINE_BYTES: usize = 64;
 /// No node.
 pub(super) const NONE: u32 = u32::MAX;
 
@@ -17,7 +19,6 @@ pub(super) const NONE: u32 = u32::MAX;
 #[repr(C)]
 pub(super) struct Leaf {
     pub(super) len: usize,
-    pub(super) parent: u32,
     pub(super) previous: u32,
     pub(super) next: u32,
     /// The slots in use in score order, then the free ones.
@@ -26,10 +27,10 @@ pub(super) struct Leaf {
 }
 
 impl Leaf {
-    pub(super) fn new(parent: u32, previous: u32, next: u32) -> Self {
+    pub(super) fn new(previous: u32, next: u32) -> Self {
         let (order, handles) =
             (std::array::from_fn(|slot| slot as u8), [Handle::default(); LEAF_SLOTS]);
-        Self { len: 0, parent, previous, next, order, handles }
+        Self { len: 0, previous, next, order, handles }
     }
 
     #[inline]
@@ -65,12 +66,23 @@ impl Leaf {
         self.order[self.len] = slot as u8;
     }
 
-    /// Reads each cache line, so that they arrive together and not one by one.
-    #[inline]
-    pub(super) fn warm(&self) {
-        for slot in [0, 10, 20, 30, 40, 50, 60, 63] {
-            std::hint::black_box(self.handles[slot]);
-        }
+    #[inline(always)]
+    pub(super) fn prefetch(&self) {
+        prefetch_lines(self, size_of::<Self>());
+    }
+
+    /// Starts to fetch all but the handles.
+    #[inline(always)]
+    pub(super) fn prefetch_order(&self) {
+        prefetch_lines(self, offset_of!(Self, handles));
+    }
+}
+
+/// Starts to fetch the first `bytes` of a node, so that its lines arrive together.
+#[inline(always)]
+fn prefetch_lines<T>(node: &T, bytes: usize) {
+    for offset in (0..bytes + LINE_BYTES - 1).step_by(LINE_BYTES) {
+        cuckoo_trie::prefetch(std::ptr::from_ref(node).wrapping_byte_add(offset));
     }
 }
 
@@ -100,7 +112,6 @@ pub(super) struct Child {
 #[repr(C)]
 #[derive(Default)]
 pub(super) struct Inner {
-    pub(super) parent: u32,
     pub(super) has_leaves: bool,
     pub(super) ids: ArrayVec<u32, FANOUT>,
     pub(super) counts: ArrayVec<u32, FANOUT>,
@@ -109,6 +120,18 @@ pub(super) struct Inner {
 }
 
 impl Inner {
+    /// Starts to fetch all that a search reads.
+    #[inline(always)]
+    pub(super) fn prefetch(&self) {
+        prefetch_lines(self, offset_of!(Self, tiebreaks));
+    }
+
+    /// Starts to fetch all that a walk up from a child reads.
+    #[inline(always)]
+    pub(super) fn prefetch_counts(&self) {
+        prefetch_lines(self, offset_of!(Self, scores));
+    }
+
     #[inline]
     pub(super) fn position_of(&self, id: u32) -> usize {
         position_of(&self.ids, id)
@@ -138,7 +161,8 @@ impl Inner {
 
 /// Nodes by number. Each is its own allocation, so freeing one gives its memory back.
 pub(super) struct Nodes<T> {
-    nodes: Vec<Option<Box<T>>>,
+    /// A node's parent is kept here and not in it, so that both can be fetched at once.
+    nodes: Vec<(Option<Box<T>>, u32)>,
     unused: Vec<u32>,
     len: usize,
 }
@@ -148,30 +172,41 @@ impl<T> Nodes<T> {
         Self { nodes: Vec::new(), unused: Vec::new(), len: 0 }
     }
 
+    /// Adds a node that has no parent yet.
     pub(super) fn add(&mut self, node: T) -> u32 {
         let id = self.unused.pop().unwrap_or_else(|| {
-            self.nodes.push(None);
+            self.nodes.push((None, NONE));
             self.nodes.len() as u32 - 1
         });
-        self.nodes[id as usize] = Some(Box::new(node));
+        self.nodes[id as usize] = (Some(Box::new(node)), NONE);
         self.len += 1;
         id
     }
 
     pub(super) fn free(&mut self, id: u32) {
-        self.nodes[id as usize] = None;
+        self.nodes[id as usize].0 = None;
         self.unused.push(id);
         self.len -= 1;
     }
 
     #[inline]
     pub(super) fn get_mut(&mut self, id: u32) -> Option<&mut T> {
-        self.nodes.get_mut(id as usize)?.as_deref_mut()
+        self.nodes.get_mut(id as usize)?.0.as_deref_mut()
+    }
+
+    #[inline]
+    pub(super) fn parent(&self, id: u32) -> u32 {
+        self.nodes[id as usize].1
+    }
+
+    pub(super) fn set_parent(&mut self, id: u32, parent: u32) {
+        self.nodes[id as usize].1 = parent;
     }
 
     /// Frees up to `count` nodes of a tree that is being thrown away. Returns whether none is left.
     pub(super) fn free_some(&mut self, count: usize) -> bool {
-        self.len -= self.nodes.drain(self.nodes.len().saturating_sub(count)..).flatten().count();
+        let freed = self.nodes.drain(self.nodes.len().saturating_sub(count)..);
+        self.len -= freed.filter(|(node, _)| node.is_some()).count();
         self.nodes.is_empty()
     }
 
@@ -179,7 +214,7 @@ impl<T> Nodes<T> {
         // Allocators round to one of four sizes per doubling.
         let node = size_of::<T>().next_multiple_of(1 << (size_of::<T>().ilog2() - 2));
         self.len * node
-            + self.nodes.capacity() * size_of::<usize>()
+            + self.nodes.capacity() * size_of::<(usize, u32)>()
             + self.unused.capacity() * size_of::<u32>()
     }
 }
@@ -189,7 +224,7 @@ impl<T> Index<u32> for Nodes<T> {
 
     #[inline]
     fn index(&self, id: u32) -> &T {
-        self.nodes[id as usize].as_deref().expect("the node is in use")
+        self.nodes[id as usize].0.as_deref().expect("the node is in use")
     }
 }
 

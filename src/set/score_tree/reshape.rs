@@ -23,9 +23,12 @@ fn first_child(id: u32, count: usize) -> Child {
 impl ScoreTree {
     pub(in crate::set) fn new() -> Self {
         let (mut leaves, mut inners) = (Nodes::new(), Nodes::new());
-        let root = inners.add(Inner { parent: NONE, has_leaves: true, ..Inner::default() });
-        inners[root].insert(0, first_child(leaves.add(Leaf::new(root, NONE, NONE)), 0));
-        Self { leaves, inners, root, len: 0, tiebreak_bytes: 0, last_inserted: 0, streak: 0 }
+        let root = inners.add(Inner { has_leaves: true, ..Inner::default() });
+        let leaf = leaves.add(Leaf::new(NONE, NONE));
+        let mut tree =
+            Self { leaves, inners, root, len: 0, tiebreak_bytes: 0, last_inserted: 0, streak: 0 };
+        tree.adopt(root, 0, first_child(leaf, 0));
+        tree
     }
 
     /// A tree of all the trie's records.
@@ -82,7 +85,7 @@ impl ScoreTree {
     /// entries that its left neighbour was counted with.
     fn add_leaf_after(&mut self, trie: &RankedTrie, left: u32, first: Handle, count: usize) -> u32 {
         let leaf = &self.leaves[left];
-        let (parent, next) = (leaf.parent, leaf.next);
+        let (parent, next) = (self.leaves.parent(left), leaf.next);
         let (last, first) = (trie.entry(leaf.handle_at(leaf.len - 1)), trie.entry(first));
         let mut tiebreak = Tiebreak::new();
         if last.value() == first.value() {
@@ -92,7 +95,7 @@ impl ScoreTree {
         }
         self.tiebreak_bytes += heap_bytes(&tiebreak);
 
-        let id = self.leaves.add(Leaf::new(parent, left, next));
+        let id = self.leaves.add(Leaf::new(left, next));
         self.leaves[left].next = id;
         if next != NONE {
             self.leaves[next].previous = id;
@@ -121,9 +124,9 @@ impl ScoreTree {
 
     fn adopt(&mut self, parent: u32, position: usize, child: Child) {
         if self.inners[parent].has_leaves {
-            self.leaves[child.id].parent = parent;
+            self.leaves.set_parent(child.id, parent);
         } else {
-            self.inners[child.id].parent = parent;
+            self.inners.set_parent(child.id, parent);
         }
         self.inners[parent].insert(position, child);
     }
@@ -139,7 +142,7 @@ impl ScoreTree {
 
     fn split_inner(&mut self, id: u32) -> u32 {
         if id == self.root {
-            self.root = self.inners.add(Inner { parent: NONE, ..Inner::default() });
+            self.root = self.inners.add(Inner::default());
             self.adopt(self.root, 0, first_child(id, self.len));
         }
         let right =
@@ -148,7 +151,7 @@ impl ScoreTree {
         let inner = &mut self.inners[right];
         let (score, tiebreak) = (inner.scores[0], std::mem::take(&mut inner.tiebreaks[0]));
         let child = Child { id: right, count: inner.counts.iter().sum(), score, tiebreak };
-        self.add_child_after(self.inners[id].parent, id, child);
+        self.add_child_after(self.inners.parent(id), id, child);
         right
     }
 
@@ -171,7 +174,7 @@ impl ScoreTree {
     /// Merges a leaf that has lost an entry with a sibling if they fit, and drops it if it is empty.
     #[inline]
     pub(super) fn merge_leaf(&mut self, trie: &mut RankedTrie, mut id: u32) {
-        let (parent, len) = (self.leaves[id].parent, self.leaves[id].len);
+        let (parent, len) = (self.leaves.parent(id), self.leaves[id].len);
         if len > MERGED_LEAF / 2 || self.len == 0 {
             return;
         }
@@ -207,9 +210,9 @@ impl ScoreTree {
 
     /// Takes a child with no entries out of `id`, then merges upwards.
     fn remove_child(&mut self, mut id: u32, child: u32) {
+        let parent = self.inners.parent(id);
         let inner = &mut self.inners[id];
         self.tiebreak_bytes -= heap_bytes(&inner.remove(inner.position_of(child)).tiebreak);
-        let parent = inner.parent;
         if parent == NONE {
             return self.lower_root();
         }
@@ -238,7 +241,7 @@ impl ScoreTree {
         {
             self.tiebreak_bytes -= heap_bytes(&root.tiebreaks[0]);
             self.inners.free(std::mem::replace(&mut self.root, only));
-            self.inners[only].parent = NONE;
+            self.inners.set_parent(only, NONE);
         }
     }
 }

@@ -60,7 +60,7 @@ impl TreeScan<'_> {
         if self.position >= leaf.len {
             self.leaf = if is_forward { leaf.next } else { leaf.previous };
             leaf = &self.tree.leaves[self.leaf];
-            leaf.warm();
+            leaf.prefetch();
             self.position = if is_forward { 0 } else { leaf.len - 1 };
         }
         let handle = leaf.handle_at(self.position);

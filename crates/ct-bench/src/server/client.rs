@@ -64,7 +64,9 @@ impl Client {
             unread -= 1;
             self.buffer.clear();
             self.stream.read_until(b'\n', &mut self.buffer)?;
-            let [kind, text @ .., b'\r', b'\n'] = &self.buffer[..] else { bail!("the server closed the connection") };
+            let [kind, text @ .., b'\r', b'\n'] = &self.buffer[..] else {
+                bail!("the server closed the connection")
+            };
             let len = || str::from_utf8(text).ok()?.parse::<usize>().ok();
             match kind {
                 b'-' => bail!("the server answered {}", text.escape_ascii()),
@@ -86,7 +88,8 @@ impl Client {
         let (mut commands, mut parts) = (Commands::default(), Vec::new());
         commands.push(&command.split(' ').collect::<Vec<_>>());
         self.send(&commands.bytes)?;
-        self.read(|part| parts.push(String::from_utf8_lossy(part).into_owned())).context(command.to_owned())?;
+        self.read(|part| parts.push(String::from_utf8_lossy(part).into_owned()))
+            .context(command.to_owned())?;
         Ok(parts)
     }
 }

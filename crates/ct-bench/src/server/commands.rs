@@ -85,7 +85,8 @@ impl Speller {
 
     fn spell(&mut self, template: &str) -> Vec<Vec<u8>> {
         let mut placeholders = template.split(' ');
-        let mut words = vec![self.side.command(placeholders.next().unwrap_or_default()).into_bytes()];
+        let mut words =
+            vec![self.side.command(placeholders.next().unwrap_or_default()).into_bytes()];
         let inclusive = |number: u64| [b"[", &counter_key(number)[..]].concat();
         for word in placeholders {
             if word == "M*100" {
@@ -122,17 +123,28 @@ impl Round<'_> {
     fn time(&mut self, case: &str, pace: Pace, commands: impl Fn(Side) -> Commands) -> Result<()> {
         for side in Side::in_turn(self.number) {
             let run = self.server.run(&commands(side), pace)?;
-            self.report.record(&format!("{}: {case}", self.scores.name()), METRIC, side.name(), run.cpu_micros_each);
+            self.report.record(
+                &format!("{}: {case}", self.scores.name()),
+                METRIC,
+                side.name(),
+                run.cpu_micros_each,
+            );
         }
         Ok(())
     }
 
-    fn time_case(&mut self, &(name, weight, template): &Case, members: usize, refills: bool) -> Result<()> {
+    fn time_case(
+        &mut self,
+        &(name, weight, template): &Case,
+        members: usize,
+        refills: bool,
+    ) -> Result<()> {
         let (seed, scores) = (fastrand::u64(..), self.scores);
         // One connection keeps each removal next to its add.
         let pace = if refills { Pace { connections: 1, depth: 256 } } else { Pace::PIPELINED };
         self.time(name, pace, |side| {
-            let mut speller = Speller { side, members: members as u64, rng: Rng::with_seed(seed), last: 0 };
+            let mut speller =
+                Speller { side, members: members as u64, rng: Rng::with_seed(seed), last: 0 };
             let mut commands = Commands::default();
             for step in 0..(BUDGET / weight) as u64 {
                 speller.choose();
@@ -140,8 +152,17 @@ impl Round<'_> {
                 if refills {
                     // Where the case does not say which member goes, a new one comes.
                     let names_member = template.ends_with(['M', 'L', 'F']);
-                    let number = if names_member { speller.last } else { members as u64 + seed % (1 << 36) + step };
-                    commands.push(&[side.command("ADD").into(), side.name().into(), scores.of(number), counter_key(number)]);
+                    let number = if names_member {
+                        speller.last
+                    } else {
+                        members as u64 + seed % (1 << 36) + step
+                    };
+                    commands.push(&[
+                        side.command("ADD").into(),
+                        side.name().into(),
+                        scores.of(number),
+                        counter_key(number),
+                    ]);
                 }
             }
             commands
@@ -151,7 +172,9 @@ impl Round<'_> {
 
 pub fn run(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
     let members = setup.members;
-    for (number, scores) in (0..rounds).flat_map(|round| [(round, Scores::Equal), (round, Scores::Random)]) {
+    for (number, scores) in
+        (0..rounds).flat_map(|round| [(round, Scores::Equal), (round, Scores::Random)])
+    {
         eprintln!("round {} of {rounds}: {}", number + 1, scores.name());
         let mut server = setup.start(report)?;
         let mut round = Round { server: &mut server, report, number, scores };
@@ -162,21 +185,36 @@ pub fn run(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
             let keys = (1..copies).map(|copy| format!("{}:{copy}", side.name()));
             keys.chain([side.name().to_owned()]).map(|key| commands(&key)).collect()
         };
-        round.time("add", Pace::PIPELINED, |side| on_copies(side, &|key| adds(side, key, &numbers, scores, 1)))?;
+        round.time("add", Pace::PIPELINED, |side| {
+            on_copies(side, &|key| adds(side, key, &numbers, scores, 1))
+        })?;
         round.server.wait_for_zero("cuckootrie", "cuckootrie_sets_awaiting_upkeep")?;
         for side in Side::in_turn(number) {
-            fill(round.server, side, &format!("{}:O", side.name()), &numbers[..OTHER_MEMBERS.min(members)], scores)?;
+            fill(
+                round.server,
+                side,
+                &format!("{}:O", side.name()),
+                &numbers[..OTHER_MEMBERS.min(members)],
+                scores,
+            )?;
         }
         // Cases that put back what they removed go first, while the scores are as they were added.
-        let shrinking = || SHRINKING.iter().filter(|(wanted, _)| *wanted == scores).map(|(_, case)| case);
+        let shrinking =
+            || SHRINKING.iter().filter(|(wanted, _)| *wanted == scores).map(|(_, case)| case);
         let keeps_members = |case: &&Case| case.2.ends_with(['M', 'L', 'F']);
-        shrinking().filter(keeps_members).try_for_each(|case| round.time_case(case, members, true))?;
+        shrinking()
+            .filter(keeps_members)
+            .try_for_each(|case| round.time_case(case, members, true))?;
         let cases = if scores == Scores::Equal { ON_EQUAL_SCORES } else { ON_RANDOM_SCORES };
         cases.iter().try_for_each(|case| round.time_case(case, members, false))?;
-        shrinking().filter(|case| !keeps_members(case)).try_for_each(|case| round.time_case(case, members, true))?;
+        shrinking()
+            .filter(|case| !keeps_members(case))
+            .try_for_each(|case| round.time_case(case, members, true))?;
         if scores == Scores::Equal {
             let numbers = shuffled(members, (rounds + number) as u64);
-            round.time("remove", Pace::PIPELINED, |side| on_copies(side, &|key| removals(side, key, &numbers, 1)))?;
+            round.time("remove", Pace::PIPELINED, |side| {
+                on_copies(side, &|key| removals(side, key, &numbers, 1))
+            })?;
         }
     }
     Ok(())

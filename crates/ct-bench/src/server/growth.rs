@@ -12,17 +12,22 @@ const TIMED_COMMANDS: usize = 500_000;
 
 /// Runs commands and returns the microseconds of those that were slow, by the server's own log.
 fn slow_commands(server: &mut Server, commands: &Commands) -> Result<Vec<u64>> {
-    server.control.call(&format!("CONFIG SET slowlog-log-slower-than {LOGGED_FROM_MICROS} slowlog-max-len 1000000"))?;
+    server.control.call(&format!(
+        "CONFIG SET slowlog-log-slower-than {LOGGED_FROM_MICROS} slowlog-max-len 1000000"
+    ))?;
     server.control.call("SLOWLOG RESET")?;
     server.run(commands, Pace::PIPELINED)?;
     // An entry is an id, a time, a duration, and then its command, whose name marks the place.
     let parts = server.control.call("SLOWLOG GET -1")?;
-    let entries = parts.windows(2).filter(|pair| pair[1].starts_with('Z') || pair[1].starts_with("CT."));
+    let entries =
+        parts.windows(2).filter(|pair| pair[1].starts_with('Z') || pair[1].starts_with("CT."));
     entries.map(|pair| Ok(pair[0].parse()?)).collect()
 }
 
 pub fn pauses(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
-    for (round, side) in (0..rounds).flat_map(|round| Side::in_turn(round).map(|side| (round, side))) {
+    for (round, side) in
+        (0..rounds).flat_map(|round| Side::in_turn(round).map(|side| (round, side)))
+    {
         eprintln!("round {} of {rounds}: {}", round + 1, side.name());
         let mut server = setup.start(report)?;
         let numbers = shuffled(setup.members, round as u64);
@@ -36,7 +41,11 @@ pub fn pauses(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
         };
         time(&mut server, "growing", adds(side, "k", &numbers, Scores::Equal, 1))?;
         // A command that does no work shows the pauses that are the machine's own.
-        time(&mut server, "as many of CARD", on_counters(&side.command("CARD"), "k", &numbers, 1, |_| []))?;
+        time(
+            &mut server,
+            "as many of CARD",
+            on_counters(&side.command("CARD"), "k", &numbers, 1, |_| []),
+        )?;
         let first = &numbers[..numbers.len().div_ceil(100)];
         time(&mut server, "first different scores", adds(side, "k", first, Scores::Random, 1))?;
         time(&mut server, "equal scores again", adds(side, "k", first, Scores::Equal, 1))?;
@@ -53,14 +62,29 @@ pub fn scale(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
         eprintln!("loading {size}");
         let before = server.used_memory()?;
         fill(&mut server, side, &size.to_string(), &shuffled(size, 1), Scores::Equal)?;
-        report.record("memory", "bytes/member", &size.to_string(), (server.used_memory()? - before) / size as f64);
+        report.record(
+            "memory",
+            "bytes/member",
+            &size.to_string(),
+            (server.used_memory()? - before) / size as f64,
+        );
     }
     for size in (0..rounds).flat_map(|_| sizes) {
         let key = size.to_string();
         let count = TIMED_COMMANDS.min(setup.members.div_ceil(8));
         let sample = || -> Vec<u64> { (0..count).map(|_| fastrand::u64(..size as u64)).collect() };
-        let read = |name: &str, numbers: &[u64]| on_counters(&side.command(name), &key, numbers, 1, |number| [counter_key(number)]);
-        let range = |number| [[b"[", &counter_key(number)[..]].concat(), "+".into(), "LIMIT".into(), "0".into(), "50".into()];
+        let read = |name: &str, numbers: &[u64]| {
+            on_counters(&side.command(name), &key, numbers, 1, |number| [counter_key(number)])
+        };
+        let range = |number| {
+            [
+                [b"[", &counter_key(number)[..]].concat(),
+                "+".into(),
+                "LIMIT".into(),
+                "0".into(),
+                "50".into(),
+            ]
+        };
         let churned = sample();
         let cases = [
             ("get", read("SCORE", &sample())),
@@ -70,7 +94,12 @@ pub fn scale(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
             ("add", adds(side, &key, &churned, Scores::Equal, 1)),
         ];
         for (case, commands) in cases {
-            report.record(case, "CPU µs", &key, server.run(&commands, Pace::PIPELINED)?.cpu_micros_each);
+            report.record(
+                case,
+                "CPU µs",
+                &key,
+                server.run(&commands, Pace::PIPELINED)?.cpu_micros_each,
+            );
         }
     }
     Ok(())

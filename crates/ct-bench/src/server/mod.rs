@@ -45,7 +45,11 @@ enum Side {
 impl Side {
     /// Both sides, with each going first in every other round.
     fn in_turn(round: usize) -> [Self; 2] {
-        if round.is_multiple_of(2) { [Self::Native, Self::Module] } else { [Self::Module, Self::Native] }
+        if round.is_multiple_of(2) {
+            [Self::Native, Self::Module]
+        } else {
+            [Self::Module, Self::Native]
+        }
     }
 
     /// The side's name in reports, and that of its key.
@@ -77,24 +81,39 @@ impl Scores {
     }
 
     fn of(self, number: u64) -> Vec<u8> {
-        if self == Self::Equal { 0 } else { ycsb_hash(number) % Self::RANGE }.to_string().into_bytes()
+        if self == Self::Equal { 0 } else { ycsb_hash(number) % Self::RANGE }
+            .to_string()
+            .into_bytes()
     }
 }
 
 /// Commands that add these counters to `key`, `each` at a time.
 fn adds(side: Side, key: &str, numbers: &[u64], scores: Scores, each: usize) -> Commands {
-    on_counters(&side.command("ADD"), key, numbers, each, |number| [scores.of(number), counter_key(number)])
+    on_counters(&side.command("ADD"), key, numbers, each, |number| {
+        [scores.of(number), counter_key(number)]
+    })
 }
 
 fn removals(side: Side, key: &str, numbers: &[u64], each: usize) -> Commands {
     on_counters(&side.command("REM"), key, numbers, each, |number| [counter_key(number)])
 }
 
-fn on_counters<const N: usize>(name: &str, key: &str, numbers: &[u64], each: usize, words: impl Fn(u64) -> [Vec<u8>; N]) -> Commands {
+fn on_counters<const N: usize>(
+    name: &str,
+    key: &str,
+    numbers: &[u64],
+    each: usize,
+    words: impl Fn(u64) -> [Vec<u8>; N],
+) -> Commands {
     let mut commands = Commands::default();
     for numbers in numbers.chunks(each) {
         let start = [name.into(), key.into()];
-        commands.push(&start.into_iter().chain(numbers.iter().flat_map(|&number| words(number))).collect::<Vec<_>>());
+        commands.push(
+            &start
+                .into_iter()
+                .chain(numbers.iter().flat_map(|&number| words(number)))
+                .collect::<Vec<_>>(),
+        );
     }
     commands
 }

@@ -16,7 +16,10 @@ fn seconds(server: &mut Server, command: &str) -> Result<f64> {
 
 pub fn run(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
     let numbers = shuffled(setup.members, 1);
-    for (scores, side) in [Scores::Equal, Scores::Random].into_iter().flat_map(|scores| Side::in_turn(0).map(|side| (scores, side))) {
+    for (scores, side) in [Scores::Equal, Scores::Random]
+        .into_iter()
+        .flat_map(|scores| Side::in_turn(0).map(|side| (scores, side)))
+    {
         eprintln!("{}: {}", scores.name(), side.name());
         let mut server = setup.start(report)?;
         fill(&mut server, side, "k", &numbers, scores)?;
@@ -28,10 +31,19 @@ pub fn run(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
             // Only the key is dropped, since FLUSHALL may replace the file.
             server.control.call("DEL k")?;
             server.wait_for_zero("memory", "lazyfree_pending_objects")?;
-            report.record(scores.name(), "load s", side.name(), seconds(&mut server, "DEBUG RELOAD NOSAVE")?);
+            report.record(
+                scores.name(),
+                "load s",
+                side.name(),
+                seconds(&mut server, "DEBUG RELOAD NOSAVE")?,
+            );
         }
     }
-    for (side, huge_pages, name) in [(Side::Native, "no", "native"), (Side::Module, "yes", "module"), (Side::Module, "no", "module, small pages")] {
+    for (side, huge_pages, name) in [
+        (Side::Native, "no", "native"),
+        (Side::Module, "yes", "module"),
+        (Side::Module, "no", "module, small pages"),
+    ] {
         eprintln!("copy on write: {name}");
         let mut server = setup.start(report)?;
         server.control.call(&format!("CONFIG SET cuckootrie.huge-pages {huge_pages}"))?;
@@ -46,7 +58,12 @@ pub fn run(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
             let run = server.run(&commands, Pace::PIPELINED)?;
             server.wait_for_zero("persistence", "rdb_bgsave_in_progress")?;
             let case = format!("BGSAVE under {writes} adds");
-            report.record(&case, "copied MB", name, server.info("persistence", "rdb_last_cow_size")? / 1e6);
+            report.record(
+                &case,
+                "copied MB",
+                name,
+                server.info("persistence", "rdb_last_cow_size")? / 1e6,
+            );
             report.record(&case, "CPU µs", name, run.cpu_micros_each);
             report.record(&case, "fork ms", name, server.info("stats", "latest_fork_usec")? / 1e3);
         }

@@ -48,13 +48,25 @@ pub struct Server {
 
 impl Binaries {
     pub fn start(&self) -> Result<Server> {
-        let beside = || std::env::current_exe().map(|program| program.with_file_name("libredis_cuckoo_trie.so"));
+        let beside = || {
+            std::env::current_exe().map(|program| program.with_file_name("libredis_cuckoo_trie.so"))
+        };
         let module = self.module.clone().map_or_else(beside, Ok)?;
-        let module = module.canonicalize().with_context(|| format!("no module at {}", module.display()))?;
+        let module =
+            module.canonicalize().with_context(|| format!("no module at {}", module.display()))?;
         let directory = tempfile::tempdir()?;
         let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
         let mut process = Command::new(&self.server)
-            .args(["--bind", "127.0.0.1", "--port", &port.to_string(), "--save", "", "--enable-debug-command", "local"])
+            .args([
+                "--bind",
+                "127.0.0.1",
+                "--port",
+                &port.to_string(),
+                "--save",
+                "",
+                "--enable-debug-command",
+                "local",
+            ])
             .args([&"--dir".into(), &directory.path().to_owned(), &"--loadmodule".into(), &module])
             .stdout(Stdio::null())
             .spawn()
@@ -81,8 +93,11 @@ impl Server {
     }
 
     pub fn version(&mut self) -> Result<String> {
-        let valkey = self.field("server", "valkey_version").map(|version| format!("Valkey {version}"));
-        valkey.or_else(|_| self.field("server", "redis_version").map(|version| format!("Redis {version}")))
+        let valkey =
+            self.field("server", "valkey_version").map(|version| format!("Valkey {version}"));
+        valkey.or_else(|_| {
+            self.field("server", "redis_version").map(|version| format!("Redis {version}"))
+        })
     }
 
     fn cpu_seconds(&mut self) -> Result<f64> {
@@ -111,24 +126,37 @@ impl Server {
     }
 
     /// `read` gets the index of each command, and reads its reply.
-    pub fn run_checked(&mut self, commands: &Commands, pace: Pace, mut read: impl FnMut(usize, &mut Client) -> Result<()>) -> Result<Run> {
-        let mut clients = (0..pace.connections).map(|_| Client::connect(self.port)).collect::<Result<Vec<_>>>()?;
+    pub fn run_checked(
+        &mut self,
+        commands: &Commands,
+        pace: Pace,
+        mut read: impl FnMut(usize, &mut Client) -> Result<()>,
+    ) -> Result<Run> {
+        let mut clients = (0..pace.connections)
+            .map(|_| Client::connect(self.port))
+            .collect::<Result<Vec<_>>>()?;
         let mut latency = Histogram::new(3)?;
         let mut in_flight = vec![(0..0, Instant::now()); pace.connections];
         let (cpu, start) = (self.cpu_seconds()?, Instant::now());
         // The last turns send nothing, and collect the replies still on their way.
         for turn in 0..commands.len().div_ceil(pace.depth) + pace.connections {
-            let (client, (batch, sent)) = (&mut clients[turn % pace.connections], &mut in_flight[turn % pace.connections]);
+            let (client, (batch, sent)) =
+                (&mut clients[turn % pace.connections], &mut in_flight[turn % pace.connections]);
             for index in batch.clone() {
                 read(index, client)?;
                 latency.record(sent.elapsed().as_nanos() as u64)?;
             }
-            *batch = commands.len().min(turn * pace.depth)..commands.len().min((turn + 1) * pace.depth);
+            *batch =
+                commands.len().min(turn * pace.depth)..commands.len().min((turn + 1) * pace.depth);
             *sent = Instant::now();
             client.send(commands.encoded(batch.clone()))?;
         }
         let seconds = start.elapsed().as_secs_f64();
-        Ok(Run { seconds, cpu_micros_each: (self.cpu_seconds()? - cpu) * 1e6 / commands.len() as f64, latency })
+        Ok(Run {
+            seconds,
+            cpu_micros_each: (self.cpu_seconds()? - cpu) * 1e6 / commands.len() as f64,
+            latency,
+        })
     }
 }
 

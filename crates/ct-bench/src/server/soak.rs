@@ -38,8 +38,11 @@ impl Model {
     /// Adds a random command, and returns the parts of its reply end to end.
     fn step(&mut self, commands: &mut Commands) -> Vec<u8> {
         let (number, score) = (self.rng.usize(..self.scores.len()), self.rng.usize(..SCORES));
-        let (member, text) = (counter_key(number as u64), |number: usize| number.to_string().into_bytes());
-        let mut push = |name: &str, words: &[&[u8]]| commands.push(&[&[name.as_bytes(), b"k"], words].concat());
+        let (member, text) =
+            (counter_key(number as u64), |number: usize| number.to_string().into_bytes());
+        let mut push = |name: &str, words: &[&[u8]]| {
+            commands.push(&[&[name.as_bytes(), b"k"], words].concat())
+        };
         match self.rng.u8(..100) {
             0..35 => {
                 push("CT.ADD", &[&text(score), &member]);
@@ -59,43 +62,67 @@ impl Model {
             }
             _ => {
                 push("CT.RANGE", &[&[b"[", &member[..]].concat(), b"+", b"LIMIT", b"0", b"3"]);
-                let present = (number..self.scores.len()).filter(|&number| self.scores[number].is_some());
+                let present =
+                    (number..self.scores.len()).filter(|&number| self.scores[number].is_some());
                 present.take(3).flat_map(|number| counter_key(number as u64)).collect()
             }
         }
     }
 
     fn in_score_order(&self) -> Vec<String> {
-        let mut members: Vec<_> = (0..).zip(&self.scores).filter_map(|(number, score)| Some(((*score)?, number))).collect();
+        let mut members: Vec<_> = (0..)
+            .zip(&self.scores)
+            .filter_map(|(number, score)| Some(((*score)?, number)))
+            .collect();
         members.sort_unstable();
-        let parts = |(score, number): (usize, u64)| [counter_key(number).escape_ascii().to_string(), score.to_string()];
+        let parts = |(score, number): (usize, u64)| {
+            [counter_key(number).escape_ascii().to_string(), score.to_string()]
+        };
         members.into_iter().flat_map(parts).collect()
     }
 }
 
 pub fn run(args: &Args, report: &mut Report) -> Result<()> {
     let mut server = args.setup.start(report)?;
-    let mut model = Model { scores: vec![None; 2 * args.setup.members], members_with_score: vec![0; SCORES], rng: Rng::with_seed(1) };
+    let mut model = Model {
+        scores: vec![None; 2 * args.setup.members],
+        members_with_score: vec![0; SCORES],
+        rng: Rng::with_seed(1),
+    };
     let (empty, mut sizes) = (server.used_memory()?, Vec::new());
     for stage in 1..=STAGES {
         let mut commands = Commands::default();
-        let expected: Vec<_> = (0..args.operations.div_ceil(STAGES)).map(|_| model.step(&mut commands)).collect();
+        let expected: Vec<_> =
+            (0..args.operations.div_ceil(STAGES)).map(|_| model.step(&mut commands)).collect();
         let mut reply = Vec::new();
         server.run_checked(&commands, Pace { connections: 1, depth: 1024 }, |index, client| {
             reply.clear();
             client.read(|part| reply.extend_from_slice(part))?;
-            ensure!(reply == expected[index], "wrong reply to {}", commands.encoded(index..index + 1).escape_ascii());
+            ensure!(
+                reply == expected[index],
+                "wrong reply to {}",
+                commands.encoded(index..index + 1).escape_ascii()
+            );
             Ok(())
         })?;
-        let size = (server.used_memory()? - empty) / model.members_with_score.iter().sum::<usize>().max(1) as f64;
+        let size = (server.used_memory()? - empty)
+            / model.members_with_score.iter().sum::<usize>().max(1) as f64;
         eprintln!("stage {stage} of {STAGES}: {size:.1} bytes for each member");
         sizes.push(size);
     }
-    ensure!(server.control.call("CT.RANGE k 0 -1 WITHSCORES")? == model.in_score_order(), "the set differs from its model");
+    ensure!(
+        server.control.call("CT.RANGE k 0 -1 WITHSCORES")? == model.in_score_order(),
+        "the set differs from its model"
+    );
     let quarters: Vec<f64> = sizes.chunks(STAGES / 4).map(crate::report::median).collect();
     for (quarter, size) in (1..).zip(&quarters) {
         report.record(&format!("quarter {quarter}"), "bytes/member", MODULE, *size);
     }
-    ensure!(quarters[3] < 1.1 * quarters[1], "memory crept from {:.1} to {:.1} bytes a member", quarters[1], quarters[3]);
+    ensure!(
+        quarters[3] < 1.1 * quarters[1],
+        "memory crept from {:.1} to {:.1} bytes a member",
+        quarters[1],
+        quarters[3]
+    );
     Ok(())
 }

@@ -80,7 +80,8 @@ impl Script {
     fn push<'a>(&mut self, name: &str, words: &[&[u8]], reply: impl IntoIterator<Item = &'a [u8]>) {
         for side in Side::in_turn(0) {
             let name = side.command(name);
-            self.commands[side as usize].push(&[&[name.as_bytes(), side.name().as_bytes()], words].concat());
+            self.commands[side as usize]
+                .push(&[&[name.as_bytes(), side.name().as_bytes()], words].concat());
         }
         let mut hasher = DefaultHasher::new();
         reply.into_iter().for_each(|part| hasher.write(part));
@@ -91,7 +92,11 @@ impl Script {
         server.run_checked(&self.commands[side as usize], pace, |index, client| {
             let mut hasher = DefaultHasher::new();
             client.read(|part| hasher.write(part))?;
-            ensure!(hasher.finish() == self.replies[index], "{} gave a wrong reply to command {index}", side.name());
+            ensure!(
+                hasher.finish() == self.replies[index],
+                "{} gave a wrong reply to command {index}",
+                side.name()
+            );
             Ok(())
         })
     }
@@ -103,13 +108,22 @@ impl<'a> Model<'a> {
         sorted.sort_unstable_by_key(|&index| keys.get(index as usize));
         let mut places = vec![0; keys.len()];
         (0..).zip(&sorted).for_each(|(place, &index)| places[index as usize] = place);
-        Self { keys, scores: Vec::new(), sorted, places, zipfian: Zipfian::new(loaded), rng: Rng::with_seed(1) }
+        Self {
+            keys,
+            scores: Vec::new(),
+            sorted,
+            places,
+            zipfian: Zipfian::new(loaded),
+            rng: Rng::with_seed(1),
+        }
     }
 
     fn choose(&mut self, distribution: Distribution) -> usize {
         match distribution {
             Distribution::Uniform => self.rng.usize(..self.scores.len()),
-            Distribution::Zipfian => ycsb_hash(self.zipfian.sample(&mut self.rng) as u64) as usize % self.zipfian.len(),
+            Distribution::Zipfian => {
+                ycsb_hash(self.zipfian.sample(&mut self.rng) as u64) as usize % self.zipfian.len()
+            }
             Distribution::Latest => self.scores.len() - 1 - self.zipfian.sample(&mut self.rng),
         }
     }
@@ -117,7 +131,9 @@ impl<'a> Model<'a> {
     fn apply(&mut self, operation: Operation, index: usize, script: &mut Script) {
         let key = self.keys.get(index);
         match operation {
-            Operation::Read => script.push("SCORE", &[key], [self.scores[index].to_string().as_bytes()]),
+            Operation::Read => {
+                script.push("SCORE", &[key], [self.scores[index].to_string().as_bytes()])
+            }
             Operation::Update => {
                 self.scores[index] = self.rng.u64(..Scores::RANGE);
                 script.push("ADD", &[self.scores[index].to_string().as_bytes(), key], [&b"0"[..]]);
@@ -126,15 +142,21 @@ impl<'a> Model<'a> {
                 self.apply(Operation::Read, index, script);
                 self.apply(Operation::Update, index, script);
             }
-            Operation::Insert if self.scores.len() == self.keys.len() => self.apply(Operation::Read, index, script),
+            Operation::Insert if self.scores.len() == self.keys.len() => {
+                self.apply(Operation::Read, index, script)
+            }
             Operation::Insert => {
                 script.push("ADD", &[b"0", self.keys.get(self.scores.len())], [&b"1"[..]]);
                 self.scores.push(0);
             }
             Operation::Scan => {
                 let count = self.rng.usize(1..=MAX_SCAN);
-                let later = self.sorted[self.places[index] as usize..].iter().map(|&index| index as usize);
-                let found = later.filter(|&index| index < self.scores.len()).take(count).map(|index| self.keys.get(index));
+                let later =
+                    self.sorted[self.places[index] as usize..].iter().map(|&index| index as usize);
+                let found = later
+                    .filter(|&index| index < self.scores.len())
+                    .take(count)
+                    .map(|index| self.keys.get(index));
                 let (start, count) = ([b"[", key].concat(), count.to_string());
                 script.push("RANGEBYLEX", &[&start, b"+", b"LIMIT", b"0", count.as_bytes()], found);
             }
@@ -147,10 +169,18 @@ impl<'a> Model<'a> {
         script
     }
 
-    fn script(&mut self, (_, main, other, percent): Workload, distribution: Distribution, operations: usize) -> Script {
+    fn script(
+        &mut self,
+        (_, main, other, percent): Workload,
+        distribution: Distribution,
+        operations: usize,
+    ) -> Script {
         let mut script = Script::default();
         for _ in 0..operations {
-            let (operation, index) = (if self.rng.u8(..100) < percent { other } else { main }, self.choose(distribution));
+            let (operation, index) = (
+                if self.rng.u8(..100) < percent { other } else { main },
+                self.choose(distribution),
+            );
             self.apply(operation, index, &mut script);
         }
         script
@@ -158,42 +188,82 @@ impl<'a> Model<'a> {
 }
 
 /// One connection, so that commands run in the order that the model applied them.
-const PACES: [(&str, Pace); 2] = [("pipelined", Pace { connections: 1, depth: 256 }), ("one at a time", Pace::ONE_AT_A_TIME)];
+const PACES: [(&str, Pace); 2] =
+    [("pipelined", Pace { connections: 1, depth: 256 }), ("one at a time", Pace::ONE_AT_A_TIME)];
 
 fn record(report: &mut Report, case: &str, side: Side, run: &super::process::Run) {
     report.record(case, "commands/s", side.name(), run.latency.len() as f64 / run.seconds);
     report.record(case, "CPU µs", side.name(), run.cpu_micros_each);
     for (name, quantile) in [("p50 µs", 0.5), ("p99 µs", 0.99), ("p99.9 µs", 0.999)] {
-        report.record(case, name, side.name(), run.latency.value_at_quantile(quantile) as f64 / 1000.0);
+        report.record(
+            case,
+            name,
+            side.name(),
+            run.latency.value_at_quantile(quantile) as f64 / 1000.0,
+        );
     }
 }
 
 pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
     // A tenth is kept back for inserts, if a file has too few keys for both.
     let keys = args.data.generate(args.setup.members + rounds * args.operations / 10 + 1)?;
-    let loaded = args.setup.members.min(keys.len() - (keys.len() / 10).min(rounds * args.operations / 10));
+    let loaded =
+        args.setup.members.min(keys.len() - (keys.len() / 10).min(rounds * args.operations / 10));
     let mut server = args.setup.start(report)?;
     let mut model = Model::new(&keys, loaded);
     report.notes.push(format!("{loaded} members of {}", args.data));
 
-    let phases = [("LOAD", Operation::Insert, ON_EQUAL_SCORES), ("first update of each", Operation::Update, ON_OWN_SCORES)];
+    let phases = [
+        ("LOAD", Operation::Insert, ON_EQUAL_SCORES),
+        ("first update of each", Operation::Update, ON_OWN_SCORES),
+    ];
     for (phase, operation, workloads) in phases {
         eprintln!("{phase}");
         let script = model.for_all(loaded.max(model.scores.len()), operation);
         for side in Side::in_turn(0) {
-            record(report, &format!("{phase}, pipelined"), side, &script.run(&mut server, side, PACES[0].1)?);
+            record(
+                report,
+                &format!("{phase}, pipelined"),
+                side,
+                &script.run(&mut server, side, PACES[0].1)?,
+            );
             server.used_memory()?;
-            let bytes: f64 = server.control.call(&format!("MEMORY USAGE {} SAMPLES 10000", side.name()))?.concat().parse()?;
-            report.record(&format!("after {phase}"), "bytes/member", side.name(), bytes / model.scores.len() as f64);
+            let bytes: f64 = server
+                .control
+                .call(&format!("MEMORY USAGE {} SAMPLES 10000", side.name()))?
+                .concat()
+                .parse()?;
+            report.record(
+                &format!("after {phase}"),
+                "bytes/member",
+                side.name(),
+                bytes / model.scores.len() as f64,
+            );
         }
-        for (round, workload) in (0..rounds).flat_map(|round| workloads.map(|workload| (round, workload))) {
+        for (round, workload) in
+            (0..rounds).flat_map(|round| workloads.map(|workload| (round, workload)))
+        {
             eprintln!("round {} of {rounds}: {}", round + 1, workload.0);
-            let distributions: &[_] = if workload.0 == "D" { &[Distribution::Latest] } else { &[Distribution::Uniform, Distribution::Zipfian] };
-            for (&distribution, (pacing, pace)) in distributions.iter().flat_map(|each| PACES.map(|pace| (each, pace))) {
+            let distributions: &[_] = if workload.0 == "D" {
+                &[Distribution::Latest]
+            } else {
+                &[Distribution::Uniform, Distribution::Zipfian]
+            };
+            for (&distribution, (pacing, pace)) in
+                distributions.iter().flat_map(|each| PACES.map(|pace| (each, pace)))
+            {
                 let is_slow = workload.0 == "E" || pace.depth == 1;
-                let script = model.script(workload, distribution, args.operations.div_ceil(if is_slow { 10 } else { 1 }));
+                let script = model.script(
+                    workload,
+                    distribution,
+                    args.operations.div_ceil(if is_slow { 10 } else { 1 }),
+                );
                 for side in Side::in_turn(round) {
-                    let case = format!("{} {}, {pacing}", workload.0, format!("{distribution:?}").to_lowercase());
+                    let case = format!(
+                        "{} {}, {pacing}",
+                        workload.0,
+                        format!("{distribution:?}").to_lowercase()
+                    );
                     record(report, &case, side, &script.run(&mut server, side, pace)?);
                 }
             }

@@ -10,21 +10,22 @@ pub(crate) use portable::matching_lanes;
 #[cfg(all(target_arch = "x86_64", not(ct_without = "simd")))]
 pub(crate) use x86_64::matching_lanes;
 #[cfg(target_arch = "x86_64")]
-pub(crate) use x86_64::prefetch;
+pub use x86_64::prefetch;
 
 /// Asks for the cache line at `address` without waiting for it.
 #[cfg(target_arch = "aarch64")]
-#[allow(unsafe_code)]
+#[allow(unsafe_code, clippy::not_unsafe_ptr_arg_deref)]
 #[inline(always)]
-pub(crate) fn prefetch<T>(address: *const T) {
+pub fn prefetch<T>(address: *const T) {
     // SAFETY: `prfm` is a hint. It cannot fault and changes no state that a program can see.
     unsafe {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, preserves_flags));
     }
 }
 
+/// Does nothing on this architecture.
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-pub(crate) fn prefetch<T>(_address: *const T) {}
+pub fn prefetch<T>(_address: *const T) {}
 
 #[cfg(test)]
 mod tests {

@@ -3,9 +3,12 @@
 
 use std::arch::x86_64 as sse;
 
-/// Asks for the cache line at `address` without waiting for it.
+/// Asks for the cache line at `address` without waiting for it. Any address is allowed.
+///
+/// A second index on a [`RankedTrie`](crate::RankedTrie) can overlap its own reads with it.
+#[allow(clippy::not_unsafe_ptr_arg_deref)]
 #[inline(always)]
-pub(crate) fn prefetch<T>(address: *const T) {
+pub fn prefetch<T>(address: *const T) {
     // SAFETY: a prefetch is a hint and cannot fault, whatever the address.
     unsafe { sse::_mm_prefetch::<{ sse::_MM_HINT_T0 }>(address.cast()) }
 }

@@ -26,7 +26,7 @@ impl Pinned<'_> {
     }
 
     /// Calls `each` with the value of each key, in order. It is faster than as many calls of
-    /// [`get`](Self::get), and like them it is not atomic as a whole.
+    /// [`get`](Self::get). Each answer was true at some moment of the call, not all at the same.
     #[inline]
     pub fn get_many(&self, keys: &[impl AsRef<[u8]>], each: impl FnMut(Option<u64>)) {
         self.reader.load().lookup_many::<Optimistic>(keys, each);
@@ -109,7 +109,8 @@ impl Pinned<'_> {
         self.scan(Bound::Unbounded, Direction::Forward)
     }
 
-    /// The entries from `start` on, going in `direction`.
+    /// The entries from `start` on, going in `direction`. Writes made after this call, by any
+    /// thread, may or may not show.
     #[inline]
     pub fn scan(&self, start: Bound<&[u8]>, direction: Direction) -> Scan<'_> {
         Scan::from_bound::<Optimistic>(self.reader.load(), start, direction)

@@ -11,11 +11,13 @@ use super::region::Region;
 use crate::Options;
 
 /// A trie starts using chunks at this many shards' worth of bytes, and stops at half of it.
-const POOLED_FROM_SHARDS: usize = 64;
-const MIN_CHUNK_SHARDS: usize = 16;
-const MAX_CHUNK_SHARDS: usize = 64;
-/// Kept free so that a rebuild, which takes before it gives back, does not need a new chunk.
-const SPARE_SHARDS: usize = 4;
+const POOLED_FROM_SHARDS: usize = 128;
+const MIN_CHUNK_SHARDS: usize = 32;
+const MAX_CHUNK_SHARDS: usize = 128;
+/// A chunk is added when so few shards are free, which gives it time to be faulted in.
+const LOW_SHARDS: usize = 3;
+/// A chunk is freed only if this many stay free, so that the next rebuilds do not need it back.
+const SPARE_SHARDS: usize = 8;
 
 pub(crate) struct Pool {
     shard_bytes: usize,
@@ -102,8 +104,12 @@ impl State {
         self.huge_pages && self.leased_bytes >= shards * shard_bytes
     }
 
+    fn free_shards(&self) -> usize {
+        self.chunks.iter().map(|chunk| chunk.free.len()).sum()
+    }
+
     fn take_from_chunk(&mut self, shard_bytes: usize) -> (Arc<Region>, usize) {
-        if self.chunks.iter().all(|chunk| chunk.free.is_empty()) {
+        if self.free_shards() <= LOW_SHARDS {
             self.add_chunk(shard_bytes);
         }
         // The fullest, so that the emptiest can drain. Ties break opposite to `surplus_chunk`.
@@ -117,7 +123,7 @@ impl State {
             .next_power_of_two()
             .clamp(MIN_CHUNK_SHARDS, MAX_CHUNK_SHARDS);
         let region = Arc::new(Region::new(capacity * shard_bytes));
-        region.advise_huge_pages();
+        region.use_huge_pages();
         self.allocated_bytes += region.len();
         let free = (0..capacity).rev().map(|index| index * shard_bytes).collect();
         self.chunks.push(Chunk { region, capacity, free });
@@ -127,7 +133,7 @@ impl State {
     fn surplus_chunk(&self, shard_bytes: usize) -> Option<usize> {
         let (index, emptiest) =
             self.chunks.iter().enumerate().min_by_key(|(_, chunk)| chunk.leased())?;
-        let free: usize = self.chunks.iter().map(|chunk| chunk.free.len()).sum();
+        let free = self.free_shards();
         (free >= emptiest.capacity + SPARE_SHARDS || !self.is_pooling(shard_bytes)).then_some(index)
     }
 }

@@ -36,22 +36,34 @@ impl Region {
         unsafe { self.start.add(offset) }
     }
 
-    /// Asks for huge pages. A refusal leaves ordinary pages, so the result is ignored.
-    pub(super) fn advise_huge_pages(&self) {
-        #[cfg(target_os = "linux")]
-        {
-            // The largest base page size in use, so the range is aligned on any kernel.
-            const PAGE: usize = 64 << 10;
-            let skipped = self.start.addr().get().wrapping_neg() % PAGE;
-            let len = self.len().saturating_sub(skipped) / PAGE * PAGE;
-            if len > 0 {
-                // SAFETY: the range is inside our allocation, and this advice keeps its contents.
-                unsafe {
-                    libc::madvise(self.at(skipped).as_ptr().cast(), len, libc::MADV_HUGEPAGE)
-                };
-            }
+    /// Asks for huge pages, and faults them in on another thread, since clearing one can take
+    /// milliseconds. If any of it is refused, pages are ordinary or are faulted in when first used.
+    #[cfg(target_os = "linux")]
+    pub(super) fn use_huge_pages(self: &std::sync::Arc<Self>) {
+        const HUGE_PAGE: usize = 2 << 20;
+        // The largest base page size in use, so that ranges are aligned on any kernel.
+        const PAGE: usize = 64 << 10;
+        let first = self.start.addr().get().wrapping_neg() % PAGE;
+        let end = first + self.len().saturating_sub(first) / PAGE * PAGE;
+        if end - first < HUGE_PAGE {
+            return;
         }
+        let advise = |region: &Self, bytes: std::ops::Range<usize>, advice| {
+            // SAFETY: the range is inside the allocation, and neither advice changes its contents.
+            unsafe { libc::madvise(region.at(bytes.start).as_ptr().cast(), bytes.len(), advice) };
+        };
+        advise(self, first..end, libc::MADV_HUGEPAGE);
+        let region = std::sync::Arc::clone(self);
+        // A page at a time, so that the kernel's lock on the address space is never held for long.
+        _ = std::thread::Builder::new().name("ct-prefault".into()).spawn(move || {
+            for start in (first..end).step_by(HUGE_PAGE) {
+                advise(&region, start..end.min(start + HUGE_PAGE), libc::MADV_POPULATE_WRITE);
+            }
+        });
     }
+
+    #[cfg(not(target_os = "linux"))]
+    pub(super) fn use_huge_pages(&self) {}
 }
 
 impl Drop for Region {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Rebuilder, Rebuilt};
+use crate::Options;
 use crate::memory::{Block, LINE_BYTES, SLOTS, WORD_BYTES};
 use crate::shard::{
     self, Item, Layout, MAX_INLINE_KEY, MAX_LEAVES, MIN_RECORD_WORDS, NodeCost, Shard,
@@ -26,9 +27,13 @@ const PACKED: Fill = Fill(94);
 const POOLED_FROM: Fill = Fill(37);
 /// A cut moves by up to one part in this many of its piece, to where keys share least.
 const CUT_LEEWAY: usize = 48;
-/// This many records are as many as a node can count.
-const MAX_ARENA_WORDS: usize = (MAX_LEAVES + 1) * MIN_RECORD_WORDS;
 const MIN_BUCKETS: usize = 2;
+
+// No shard has room for more keys than a node can count.
+const _: () = assert!(
+    (MAX_LEAVES + 1) * (MIN_RECORD_WORDS * WORD_BYTES + LINE_BYTES / SLOTS)
+        > Options::MAX_SHARD_BYTES
+);
 
 /// A run of items that is to be one shard.
 pub(super) struct Piece {
@@ -212,7 +217,7 @@ impl<'a> Sizing<'a> {
         // The table and the arena share the spare room so that they fill up together.
         let spare_words =
             ((bytes - needed) as u64 * need.arena_words as u64 / needed as u64) as usize;
-        let arena_words = (need.arena_words + spare_words).min(MAX_ARENA_WORDS);
+        let arena_words = need.arena_words + spare_words;
         debug_assert!(Block::buckets_beside(bytes, arena_words) >= MIN_BUCKETS);
         Layout {
             lease: pool.lease(bytes),

@@ -16,6 +16,8 @@ use crate::Key;
 use crate::access::Exclusive;
 use crate::memory::{Block, Lease};
 
+const PLACING_AHEAD: usize = 12;
+
 /// A key to build with.
 #[derive(Clone, Copy)]
 pub(crate) struct Item<'a> {
@@ -174,7 +176,8 @@ struct NodeWriter<'a> {
     open: Vec<OpenBranch>,
     /// How many colours each hash has given out.
     colours: Vec<u8>,
-    nodes: u32,
+    /// Nodes go into the table once all are known, so that their buckets can be fetched ahead.
+    nodes: Vec<(Name, Node)>,
     leaves_at: [u32; TRACKED_DEPTHS],
     /// How many keys pass through a branch or a jump at each depth.
     passing_at: [u32; TRACKED_DEPTHS],
@@ -187,7 +190,7 @@ impl<'a> NodeWriter<'a> {
             ranked,
             open: Vec::new(),
             colours: vec![0; shard.hasher.range()],
-            nodes: 0,
+            nodes: Vec::with_capacity(shard.nodes_and_slots().1),
             leaves_at: [0; TRACKED_DEPTHS],
             passing_at: [0; TRACKED_DEPTHS],
         }
@@ -219,13 +222,12 @@ impl<'a> NodeWriter<'a> {
             }
         }
         let root = self.close_branch(records.last().copied().unwrap_or(Record::HEAD))?;
-        self.place(shard.hasher.root(), 0, root.node.with_parent(Colour::NONE))?;
+        self.emit(shard.hasher.root(), 0, root.node.with_parent(Colour::NONE));
 
         let any_at = std::array::from_fn(|depth| self.leaves_at[depth] + self.passing_at[depth]);
         shard.leaf_depths.set_from(&self.leaves_at, items.len());
         shard.node_depths.set_from(&any_at, items.len());
-        shard.counters.nodes.set(self.nodes);
-        Some(())
+        self.fill_table()
     }
 
     #[inline(always)]
@@ -254,10 +256,11 @@ impl<'a> NodeWriter<'a> {
         if let Some((branch_name, branch_depth)) = subtree.branch
             && branch_depth > depth
         {
-            self.place(branch_name, branch_depth, node.with_parent(Colour::NONE))?;
+            self.emit(branch_name, branch_depth, node.with_parent(Colour::NONE));
             node = Node::jump(&suffix[depth..branch_depth], node);
         }
-        self.place(name, depth, node.with_parent(colour))
+        self.emit(name, depth, node.with_parent(colour));
+        Some(())
     }
 
     #[inline(always)]
@@ -281,19 +284,25 @@ impl<'a> NodeWriter<'a> {
     }
 
     #[inline(always)]
-    fn place(&mut self, name: Name, depth: usize, node: Node) -> Option<()> {
+    fn emit(&mut self, name: Name, depth: usize, node: Node) {
         let keys_at = if node.is_leaf() { &mut self.leaves_at } else { &mut self.passing_at };
         if let Some(keys) = keys_at.get_mut(depth) {
             *keys += node.leaves() as u32;
         }
-        self.nodes += 1;
-        loop {
-            if let Ok(Some(claim)) = self.shard.claim(&mut Exclusive, name, &[]) {
-                self.shard.fill(claim, node);
-                return Some(());
+        self.nodes.push((name, node));
+    }
+
+    fn fill_table(&self) -> Option<()> {
+        let shard = self.shard;
+        for (index, &(name, node)) in self.nodes.iter().enumerate() {
+            if let Some(&(later, _)) = self.nodes.get(index + PLACING_AHEAD) {
+                shard.block.prefetch_bucket(shard.hasher.primary(later).bucket);
             }
-            // Without other writers a move always frees a slot, so this runs once.
-            self.shard.make_room::<Exclusive>(name).then_some(())?;
+            let claim = || shard.claim(&mut Exclusive, name, &[]).ok().flatten();
+            let moved = || shard.make_room::<Exclusive>(name).then(claim).flatten();
+            shard.fill(claim().or_else(moved)?, node);
         }
+        shard.counters.nodes.set(self.nodes.len() as u32);
+        Some(())
     }
 }

@@ -11,6 +11,10 @@ pub(super) const TRACKED_DEPTHS: usize = 64;
 /// A depth counts once about one key in this many has a node there.
 const RARITY: usize = 64;
 
+/// Siblings are fetched on a guess only where leaves are at this few depths.
+const GUESSED_DEPTHS: u32 = 3;
+pub(super) const GUESSES: bool = cfg!(not(any(ct_without = "guessing", ct_without = "prefetch")));
+
 /// A set of depths, one bit each.
 #[derive(Default)]
 pub(super) struct Depths(Shared64);
@@ -66,6 +70,24 @@ impl Shard {
     #[inline(always)]
     pub(super) fn names<'a>(&'a self, suffix: &'a [u8], depths: u64) -> Names<'a> {
         Names { shard: self, suffix, name: self.hasher.root(), depth: 0, depths }
+    }
+
+    /// Starts to fetch the siblings just before where a new key's leaf is likely to go. One of them
+    /// often has its predecessor.
+    #[inline(always)]
+    pub(super) fn prefetch_likely_siblings(&self, suffix: &[u8]) {
+        let depths = self.leaf_depths.along(suffix);
+        if GUESSES && depths.count_ones() <= GUESSED_DEPTHS {
+            let mut parents = self.names(suffix, depths >> 1);
+            while let Some(parent) = parents.next() {
+                for distance in 1..=2 {
+                    let symbol = Symbol::at(suffix, parents.depth).lower_by(distance);
+                    self.block.prefetch_bucket(
+                        self.hasher.primary(self.hasher.child(parent, symbol)).bucket,
+                    );
+                }
+            }
+        }
     }
 
     /// Learns from a sample of the writes where leaves are, as the shard changes.

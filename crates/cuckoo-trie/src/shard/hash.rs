@@ -13,6 +13,12 @@ impl Symbol {
         key.get(index).copied().into()
     }
 
+    /// The symbol `distance` below this one, or the least there is.
+    #[inline(always)]
+    pub(crate) fn lower_by(self, distance: u16) -> Self {
+        Self(self.0.saturating_sub(distance).max(Self::END.0))
+    }
+
     #[inline(always)]
     pub(crate) fn byte(self) -> Option<u8> {
         self.0.checked_sub(2).map(|byte| byte as u8)

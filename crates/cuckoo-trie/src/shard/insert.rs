@@ -85,6 +85,7 @@ impl Shard {
         {
             return self.lookup::<A>(key).map_or(Insertion::Full, Insertion::Present);
         }
+        self.prefetch_likely_siblings(suffix);
         let arrival = Arrival { key, suffix, value };
         for _ in 0..MAX_MOVES {
             let outcome = A::run(|access| match self.try_insert(access, &arrival) {
@@ -110,6 +111,7 @@ impl Shard {
         let mut path = Path::new();
         let (step, stop) = self.walk(access, suffix, &mut path)?;
         self.prefetch_record(Record(self.counters.used_words.get() as u16));
+        self.prefetch_records_under(step.node);
         let record = match stop {
             Stop::NoChild => {
                 let symbol = Symbol::at(suffix, step.depth());

@@ -6,13 +6,16 @@
 //! them: one stretch behind, the scan reads those links and fetches what they point at. A bitmap
 //! after the sorted records marks where each starts.
 
-use super::{Record, Shard};
+use super::depths::GUESSES;
+use super::node::Node;
+use super::{MIN_RECORD_WORDS, Record, Shard};
 use crate::Direction;
 use crate::memory::{LINE_BYTES, WORD_BYTES};
 
 /// The arena words that one word of the bitmap covers.
 pub(super) const STRETCH_WORDS: usize = 64;
 const LINE_WORDS: usize = LINE_BYTES / WORD_BYTES;
+const GUESSED_RECORDS: usize = 12;
 const ENABLED: bool = cfg!(not(ct_without = "look_ahead"));
 
 /// How far one scan has looked ahead in one shard.
@@ -48,6 +51,19 @@ impl Shard {
         }
     }
 
+    /// Starts to fetch the records under a small node and those on both sides, if they lie
+    /// together. An insert there links to one of them.
+    #[inline(always)]
+    pub(super) fn prefetch_records_under(&self, node: Node) {
+        let last = usize::from(node.max().0);
+        if GUESSES && node.leaves() <= GUESSED_RECORDS && last < self.sorted_words.into() {
+            let first = last.saturating_sub(node.leaves() * MIN_RECORD_WORDS);
+            (first..last + 2 * LINE_WORDS)
+                .step_by(LINE_WORDS)
+                .for_each(|word| self.block.prefetch_word(word));
+        }
+    }
+
     fn look_ahead(&self, stretch: usize, direction: Direction, is_first: bool) {
         let ahead = |distance: isize| {
             let target = stretch.checked_add_signed(distance * direction.sign())?;
@@ -72,13 +88,17 @@ impl Shard {
     fn prefetch_links(&self, stretch: usize) {
         let [starts] = self.block.words(usize::from(self.sorted_words) + stretch);
         let mut starts = starts.get();
+        // Whether a link leaves the sorted records is a coin toss, so collect without branching.
+        let (mut added, mut count) = ([Record::HEAD; STRETCH_WORDS], 0);
         while starts != 0 {
             let record = Record((stretch * STRETCH_WORDS) as u16 + starts.trailing_zeros() as u16);
             starts &= starts - 1;
-            // Fetching a sorted neighbour again is cheaper than a branch.
-            self.prefetch_record(self.next(record));
-            self.prefetch_record(self.previous(record));
+            for neighbour in [self.previous(record), self.next(record)] {
+                added[count % STRETCH_WORDS] = neighbour;
+                count += usize::from(neighbour.0 >= self.sorted_words);
+            }
         }
+        added.into_iter().take(count).for_each(|record| self.prefetch_record(record));
     }
 
     /// Starts to fetch all the added records, for a rebuild.
