@@ -7,17 +7,36 @@ cd "$ROOT"
 
 need_build_tools
 need_redis
+need_word_list
+need g++ has c++
 need shellcheck has shellcheck
 need util-linux has prlimit
+need npm has npm
 need_python_tools
+if [[ ! -d examples/leaderboard/node_modules ]]; then
+    say "Installing the Node.js client for the leaderboard example."
+    (cd examples/leaderboard && npm install --silent --no-audit --no-fund)
+fi
+export CT_MODULE=$TARGET/debug/libredis_cuckoo_trie.so
 
 set -x
-cargo fmt --all --check
-cargo clippy --workspace --all-targets --locked -- --deny warnings
-shellcheck --external-sources scripts/*.sh .ci/run
+for manifest in Cargo.toml fuzz/Cargo.toml; do
+    cargo fmt --manifest-path "$manifest" --all --check
+    cargo clippy --manifest-path "$manifest" --workspace --all-targets --locked -- --deny warnings
+done
+RUSTDOCFLAGS='--deny warnings' cargo doc --workspace --no-deps --locked
+shellcheck --external-sources scripts/*.sh examples/*.sh .ci/run
 ruff check
 ruff format --check
+mypy
+python scripts/render_results.py --check
 
 cargo test --workspace --locked
-cargo build --locked
-CT_MODULE=$TARGET/debug/libredis_cuckoo_trie.so pytest --numprocesses 2 --quiet
+cargo build --workspace --locked
+pytest --numprocesses 2 --quiet
+
+# The benchmarks check their replies, so tiny runs of them are tests too. No time is judged.
+"$TARGET/debug/ct-bench" soak --members 30000 --operations 1000000
+"$TARGET/debug/ct-bench" ycsb --members 20000 --operations 2000 --rounds 1 >/dev/null
+"$TARGET/debug/ct-bench" library --keys 5000 --rounds 1 >/dev/null 2>&1
+scripts/ycsb.sh 5000 >/dev/null

@@ -48,7 +48,11 @@ enum Benchmark {
     /// Mixed commands against a model, failing on a wrong reply or creeping memory
     Soak(server::soak::Args),
     #[command(hide = true)]
-    MeasureOne { contender: library::Contender },
+    MeasureOne {
+        contender: library::Contender,
+        #[arg(long)]
+        small_pages: bool,
+    },
 }
 
 fn positive(text: &str) -> Result<usize> {
@@ -69,7 +73,9 @@ fn main() -> Result<()> {
         Benchmark::Scale(setup) => server::growth::scale(setup, cli.rounds, &mut report)?,
         Benchmark::Persistence(setup) => server::persistence::run(setup, cli.rounds, &mut report)?,
         Benchmark::Soak(args) => server::soak::run(args, &mut report)?,
-        Benchmark::MeasureOne { contender } => return library::measure_one(*contender),
+        Benchmark::MeasureOne { contender, small_pages } => {
+            return library::measure_one(*contender, *small_pages);
+        }
     }
     println!("{}", if cli.json { serde_json::to_string_pretty(&report)? } else { report.table() });
     Ok(())

@@ -1,8 +1,8 @@
 //! Collecting samples, and printing their medians as a table or as JSON.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize)]
 pub struct Row {
     pub case: String,
     /// What was measured, with its unit.
@@ -12,7 +12,7 @@ pub struct Row {
     pub samples: Vec<f64>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize)]
 pub struct Report {
     /// What was run against: the server, or the data sets.
     pub notes: Vec<String>,

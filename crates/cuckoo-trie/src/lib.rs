@@ -15,6 +15,7 @@ mod rebuild;
 mod scan;
 mod shard;
 mod sync;
+mod techniques;
 
 pub use arch::prefetch;
 pub use concurrent::{CuckooTrie, Pinned};

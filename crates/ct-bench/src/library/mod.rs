@@ -7,6 +7,7 @@ mod measure;
 
 use std::collections::BTreeMap;
 use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
@@ -41,18 +42,41 @@ pub struct Args {
     /// Indexes to run [default: all]
     #[arg(long, value_delimiter = ',')]
     contenders: Vec<Contender>,
-    /// Turn huge pages off for every index
+    /// Also run cuckoo-trie without huge pages
     #[arg(long)]
     small_pages: bool,
+    /// Also run the cuckoo-trie of other builds of this program, named after their files
+    #[arg(long, value_delimiter = ',')]
+    builds: Vec<PathBuf>,
+}
+
+/// The name of each index to measure, and the command that measures it.
+fn measurers(args: &Args) -> Result<Vec<(String, Command)>> {
+    let this = std::env::current_exe()?;
+    let command = |program: &Path, options: &[&str]| {
+        let mut command = Command::new(program);
+        command.arg("measure-one").args(options).stderr(Stdio::inherit());
+        command
+    };
+    let chosen =
+        if args.contenders.is_empty() { Contender::value_variants() } else { &args.contenders };
+    let values = chosen.iter().filter_map(ValueEnum::to_possible_value);
+    let mut all: Vec<_> = values
+        .map(|value| (value.get_name().into(), command(&this, &[value.get_name()])))
+        .collect();
+    if args.small_pages {
+        all.push(("without-huge-pages".into(), command(&this, &["cuckoo-trie", "--small-pages"])));
+    }
+    for build in &args.builds {
+        all.push((
+            build.file_name().unwrap_or_default().display().to_string(),
+            command(build, &["cuckoo-trie"]),
+        ));
+    }
+    Ok(all)
 }
 
 pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
-    if args.small_pages {
-        // Child processes inherit this.
-        rustix::thread::disable_transparent_huge_pages(true)?;
-    }
-    let contenders =
-        if args.contenders.is_empty() { Contender::value_variants() } else { &args.contenders };
     for dataset in &args.data {
         let keys = dataset.generate(args.keys)?;
         let mean_len = keys.iter().map(<[u8]>::len).sum::<usize>() as f64 / keys.len() as f64;
@@ -60,18 +84,12 @@ pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
         let mut file = tempfile::NamedTempFile::new()?;
         file.write_all(&keys.encode())?;
         for round in 1..=rounds {
-            for contender in contenders.iter().filter_map(ValueEnum::to_possible_value) {
-                let name = contender.get_name();
+            for (name, mut command) in measurers(args)? {
                 eprintln!("{dataset}, round {round} of {rounds}: {name}");
-                let mut child = Command::new(std::env::current_exe()?);
-                let output = child
-                    .args(["measure-one", name])
-                    .stdin(file.reopen()?)
-                    .stderr(Stdio::inherit())
-                    .output()?;
+                let output = command.stdin(file.reopen()?).output()?;
                 ensure!(output.status.success(), "measuring {name} failed");
                 for (metric, sample) in serde_json::from_slice::<Figures>(&output.stdout)? {
-                    report.record(&dataset.to_string(), &metric, name, sample);
+                    report.record(&dataset.to_string(), &metric, &name, sample);
                 }
             }
         }
@@ -80,7 +98,10 @@ pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
 }
 
 /// The child's side: reads keys from standard input and prints its figures.
-pub fn measure_one(contender: Contender) -> Result<()> {
+pub fn measure_one(contender: Contender, small_pages: bool) -> Result<()> {
+    if small_pages {
+        rustix::thread::disable_transparent_huge_pages(true)?;
+    }
     let keys = Keys::decode(std::io::stdin().lock())?;
     let figures = match keys.fixed_len() {
         Some(8) if contender == Contender::Congee => single_thread::<contenders::Congee>(&keys),

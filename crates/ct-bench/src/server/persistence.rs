@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::{Pace, Scores, Server, Setup, Side, adds, fill};
 use crate::dataset::shuffled;
-use crate::report::Report;
+use crate::report::{MODULE, Report};
 
 fn seconds(server: &mut Server, command: &str) -> Result<f64> {
     let start = Instant::now();
@@ -38,6 +38,12 @@ pub fn run(setup: &Setup, rounds: usize, report: &mut Report) -> Result<()> {
                 seconds(&mut server, "DEBUG RELOAD NOSAVE")?,
             );
         }
+        let (metric, command) = if side == Side::Native {
+            ("import s", "CT.IMPORT k")
+        } else {
+            ("export s", "CT.EXPORT k")
+        };
+        report.record(scores.name(), metric, MODULE, seconds(&mut server, command)?);
     }
     for (side, huge_pages, name) in [
         (Side::Native, "no", "native"),

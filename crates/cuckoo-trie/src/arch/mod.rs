@@ -1,13 +1,13 @@
 //! The two operations that depend on the processor: prefetching and matching a bucket's labels.
 
-#[cfg(any(test, ct_without = "simd", not(target_arch = "x86_64")))]
+#[cfg(any(test, not(target_arch = "x86_64")))]
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86_64;
 
-#[cfg(any(ct_without = "simd", not(target_arch = "x86_64")))]
+#[cfg(not(target_arch = "x86_64"))]
 pub(crate) use portable::matching_lanes;
-#[cfg(all(target_arch = "x86_64", not(ct_without = "simd")))]
+#[cfg(target_arch = "x86_64")]
 pub(crate) use x86_64::matching_lanes;
 #[cfg(target_arch = "x86_64")]
 pub use x86_64::prefetch;

@@ -14,7 +14,6 @@ pub fn prefetch<T>(address: *const T) {
 }
 
 /// Returns one bit for each of the six 16-bit lanes that equals `wanted`.
-#[cfg(not(ct_without = "simd"))]
 #[inline(always)]
 pub(crate) fn matching_lanes(pairs: [u32; 3], wanted: u16) -> u32 {
     // SAFETY: SSE2 is part of the x86-64 baseline, and these work on registers alone.

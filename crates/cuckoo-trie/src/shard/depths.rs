@@ -5,6 +5,7 @@
 use super::Shard;
 use super::hash::{Name, Symbol};
 use crate::sync::Shared64;
+use crate::techniques::GUESSING;
 
 /// Deeper nodes are read when they are reached.
 pub(super) const TRACKED_DEPTHS: usize = 64;
@@ -13,7 +14,6 @@ const RARITY: usize = 64;
 
 /// Siblings are fetched on a guess only where leaves are at this few depths.
 const GUESSED_DEPTHS: u32 = 3;
-pub(super) const GUESSES: bool = cfg!(not(any(ct_without = "guessing", ct_without = "prefetch")));
 
 /// A set of depths, one bit each.
 #[derive(Default)]
@@ -77,7 +77,7 @@ impl Shard {
     #[inline(always)]
     pub(super) fn prefetch_likely_siblings(&self, suffix: &[u8]) {
         let depths = self.leaf_depths.along(suffix);
-        if GUESSES && depths.count_ones() <= GUESSED_DEPTHS {
+        if GUESSING && depths.count_ones() <= GUESSED_DEPTHS {
             let mut parents = self.names(suffix, depths >> 1);
             while let Some(parent) = parents.next() {
                 for distance in 1..=2 {

@@ -6,17 +6,16 @@
 //! them: one stretch behind, the scan reads those links and fetches what they point at. A bitmap
 //! after the sorted records marks where each starts.
 
-use super::depths::GUESSES;
 use super::node::Node;
 use super::{MIN_RECORD_WORDS, Record, Shard};
 use crate::Direction;
 use crate::memory::{LINE_BYTES, WORD_BYTES};
+use crate::techniques::{GUESSING, LOOK_AHEAD};
 
 /// The arena words that one word of the bitmap covers.
 pub(super) const STRETCH_WORDS: usize = 64;
 const LINE_WORDS: usize = LINE_BYTES / WORD_BYTES;
 const GUESSED_RECORDS: usize = 12;
-const ENABLED: bool = cfg!(not(ct_without = "look_ahead"));
 
 /// How far one scan has looked ahead in one shard.
 #[derive(Clone, Copy)]
@@ -31,7 +30,7 @@ impl LookAhead {
     #[inline(always)]
     pub(crate) fn leaving(&mut self, shard: &Shard, record: Record, direction: Direction) {
         let stretch = usize::from(record.0) / STRETCH_WORDS;
-        if ENABLED && (record.0 < shard.sorted_words) & (self.stretch != Some(stretch)) {
+        if LOOK_AHEAD && (record.0 < shard.sorted_words) & (self.stretch != Some(stretch)) {
             shard.look_ahead(stretch, direction, self.stretch.is_none());
             self.stretch = Some(stretch);
         }
@@ -43,7 +42,7 @@ impl Shard {
     #[inline(always)]
     pub(super) fn prefetch_around(&self, record: Record) {
         self.prefetch_record(record);
-        if ENABLED && record.0 < self.sorted_words {
+        if LOOK_AHEAD && record.0 < self.sorted_words {
             let stretch = usize::from(record.0) / STRETCH_WORDS;
             crate::arch::prefetch(&self.counters);
             self.block.prefetch_word(usize::from(self.sorted_words) + stretch);
@@ -56,7 +55,7 @@ impl Shard {
     #[inline(always)]
     pub(super) fn prefetch_records_under(&self, node: Node) {
         let last = usize::from(node.max().0);
-        if GUESSES && node.leaves() <= GUESSED_RECORDS && last < self.sorted_words.into() {
+        if GUESSING && node.leaves() <= GUESSED_RECORDS && last < self.sorted_words.into() {
             let first = last.saturating_sub(node.leaves() * MIN_RECORD_WORDS);
             (first..last + 2 * LINE_WORDS)
                 .step_by(LINE_WORDS)

@@ -5,11 +5,12 @@
 //! found this way walks from the root.
 
 use super::hash::Home;
-use super::node::Fingerprint;
+use super::node::{Fingerprint, Node};
 use super::walk::{Path, Stop};
 use super::{Record, Shard};
 use crate::access::{Access, Attempt};
 use crate::key::same_bytes;
+use crate::techniques::{LEAF_PROBE, PREFETCH};
 
 /// With more depths to probe than this, second buckets are fetched only once the first have failed.
 const EAGER_DEPTHS: u32 = 4;
@@ -25,7 +26,7 @@ impl Shard {
     #[inline(always)]
     fn probe_plan<'k>(&self, key: &'k [u8]) -> (&'k [u8], u64) {
         let suffix = key.get(self.prefix.len()..).unwrap_or_default();
-        (suffix, if cfg!(ct_without = "leaf_probe") { 0 } else { self.leaf_depths.along(suffix) })
+        (suffix, if LEAF_PROBE { self.leaf_depths.along(suffix) } else { 0 })
     }
 
     /// The first stage of a lookup: starts to fetch the buckets that `probe` reads.
@@ -34,7 +35,7 @@ impl Shard {
         let (suffix, depths) = self.probe_plan(key);
         if depths.count_ones() <= EAGER_DEPTHS {
             self.names(suffix, depths).for_each(|name| self.prefetch_node(name));
-        } else if cfg!(not(ct_without = "prefetch")) {
+        } else if PREFETCH {
             for name in self.names(suffix, depths) {
                 self.block.prefetch_bucket(self.hasher.primary(name).bucket);
             }
@@ -90,7 +91,7 @@ impl Shard {
     }
 
     #[inline(always)]
-    pub(super) fn is_leaf_of(&self, node: super::node::Node, suffix: &[u8]) -> bool {
+    pub(super) fn is_leaf_of(&self, node: Node, suffix: &[u8]) -> bool {
         node.is_leaf_with(Fingerprint::of(suffix)) && same_bytes(self.suffix(node.max()), suffix)
     }
 

@@ -9,6 +9,7 @@ use crate::access::{Access, Attempt};
 use crate::arch;
 use crate::memory::{Bucket, SLOTS};
 use crate::sync::Shared32;
+use crate::techniques::PREFETCH;
 
 /// How many buckets a search for room looks at before the table counts as full.
 const SEARCH_LIMIT: usize = 192;
@@ -78,7 +79,7 @@ impl Shard {
 
     #[inline(always)]
     pub(super) fn prefetch_node(&self, name: Name) {
-        if cfg!(not(ct_without = "prefetch")) {
+        if PREFETCH {
             for home in self.hasher.homes(name) {
                 self.block.prefetch_bucket(home.bucket);
             }

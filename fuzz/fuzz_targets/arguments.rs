@@ -1,0 +1,60 @@
+//! Each line is given to every parser, and what they accept is run on a set.
+#![no_main]
+
+use ct_fuzz::set::{Direction, SortedSet};
+use ct_fuzz::syntax::algebra::{self, Operation, Output};
+use ct_fuzz::syntax::range::{self, By, Form};
+use ct_fuzz::syntax::{add, glob, number, pick};
+
+/// A byte from 128 up stands for one of these, which a fuzzer would be slow to spell.
+const WORDS: &str = "NX XX GT LT CH INCR LIMIT WITHSCORES REV BYLEX BYSCORE WEIGHTS AGGREGATE SUM \
+    MIN MAX COUNT MATCH NOSCORES inf -inf 9223372036854775807 -9223372036854775808 0 -1 1e308 - +";
+
+fn run(set: &mut SortedSet, args: &[&[u8]]) {
+    let settings = ct_fuzz::tiny_settings();
+    if let Ok(request) = add::parse(args, false) {
+        for (score, member) in request.members {
+            set.add(member, score, request.update, &settings);
+        }
+    }
+    let forms = [Form::Open, Form::Store, Form::Fixed(By::Score, Direction::Reverse)];
+    let queries = forms.map(|form| range::parse(&args[2..], form));
+    for query in queries.into_iter().chain([range::parse_prefix(&args[2..])]).flatten() {
+        let (len, count) = (set.len(), set.count(&query.range));
+        assert_eq!(set.select(&query.range).fold(0, |seen, _| seen + 1), count);
+        if args[1] == b"-" {
+            assert_eq!(
+                (set.remove_range(&query.range, &settings), set.len()),
+                (count, len - count)
+            );
+        }
+    }
+    for output in [Output::Reply, Output::Store, Output::Count] {
+        if let Ok(keys) = algebra::input_keys(args, output) {
+            _ = algebra::options(&args[keys.end..], keys.len(), Operation::Union, output);
+        }
+    }
+    for pop in [1, 2].into_iter().flat_map(|start| pick::multi_pop(args, start)) {
+        assert!(!args[pop.keys].is_empty());
+    }
+    if let (Ok(cursor), Ok(options)) = (pick::cursor(args[2]), pick::scan_options(&args[3..])) {
+        assert!(set.scan(cursor, options.count).0.len() <= set.len());
+    }
+    assert!(number::timeout_ms(args[1]).unwrap_or(0) >= 0);
+    _ = (pick::pop_count(args), pick::sample(args), glob::matches(args[1], args[2]));
+}
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    let words: Vec<&[u8]> = WORDS.split_whitespace().map(str::as_bytes).collect();
+    let mut set = SortedSet::default();
+    for line in data.split(|&byte| byte == b'\n') {
+        let spelled = line.split(|&byte| byte == b',').map(|word| match word {
+            [code @ 128..=255] => words[usize::from(*code) % words.len()],
+            _ => word,
+        });
+        let args: Vec<&[u8]> = std::iter::once(&b"name"[..]).chain(spelled).collect();
+        if args.len() >= 3 {
+            run(&mut set, &args);
+        }
+    }
+});

@@ -1,0 +1,24 @@
+//! Any chunks are refused, or give a working set that saves and loads again unchanged.
+#![no_main]
+
+use ct_fuzz::persistence::rdb;
+use ct_fuzz::set::{Direction, Range, SortedSet};
+
+const SEPARATOR: u8 = 0xa5;
+
+fn load<'a>(mut chunks: impl Iterator<Item = &'a [u8]>) -> Option<SortedSet> {
+    rdb::load(rdb::VERSION, &ct_fuzz::tiny_settings(), || chunks.next()).ok()
+}
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    let Some(set) = load(data.split(|&byte| byte == SEPARATOR)) else { return };
+    assert!(!set.is_empty());
+    for (rank, (member, score)) in
+        set.select(&Range::first(usize::MAX, Direction::Forward)).enumerate()
+    {
+        assert_eq!(set.rank(&member.to_vec()), Some((rank, score)));
+    }
+    let mut saved = Vec::new();
+    rdb::save(&set, |chunk| saved.push(chunk.to_vec()));
+    assert!(load(saved.iter().map(Vec::as_slice)).unwrap().members().eq(set.members()));
+});
