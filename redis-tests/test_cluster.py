@@ -100,3 +100,14 @@ def test_slots_move_under_load_and_a_replica_takes_over(nodes):
     client = cluster_client(nodes[1])
     for key in keys:
         assert client.execute_command("CT.RANGE", key, 0, -1) == list(map(counter, range(*written)))
+
+
+def test_atomic_slot_migration(nodes):
+    source, target = nodes[:2]
+    if source.flavour != "valkey":
+        pytest.skip("only Valkey has it")
+    fill(source, "{b}", range(20_000), lambda number: number / 7)
+    digest, slot = source.digest(), cluster_client(source).keyslot("b")
+    source("CLUSTER", "MIGRATESLOTS", "SLOTSRANGE", slot, slot, "NODE", node_id(target))
+    wait_until(lambda: Wire(target)("CT.CARD", "{b}") == (":", b"20000"))
+    assert target.digest() == digest

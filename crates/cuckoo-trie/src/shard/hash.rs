@@ -220,4 +220,24 @@ mod tests {
             assert!(scattered.len() > 80, "{} hashes", scattered.len());
         }
     }
+
+    /// The attacker here reads each new seed, which a client cannot.
+    #[test]
+    fn colliding_keys_force_reseeds_but_no_growth() {
+        let mut trie = crate::RankedTrie::with_options(crate::Options::new().seed(6));
+        trie.insert(b"", 0);
+        let (mut rng, mut seeds) = (fastrand::Rng::with_seed(6), HashSet::new());
+        while trie.len() < 2000 {
+            let hasher = trie.find(b"").unwrap().shard.hasher;
+            seeds.insert(hasher.multiplier);
+            let mut names = std::iter::repeat_with(|| rng.u32(..).to_be_bytes());
+            let name = names.find(|name| hasher.descendant(hasher.root(), name).hash == 7).unwrap();
+            // Two keys make the name a branch, and their leaves collide as well.
+            trie.insert(&[&name[..], b"a"].concat(), 0);
+            trie.insert(&[&name[..], b"b"].concat(), 0);
+            assert!(trie.allocated_bytes() < 2048 + 110 * trie.len());
+        }
+        assert!(seeds.len() > 100, "{} seeds", seeds.len());
+        assert_eq!(trie.check(), Ok(()));
+    }
 }
