@@ -18,7 +18,7 @@ part_memory-valkey() { "$BENCH" memory --json --server "$(valkey_server)"; }
 part_pauses() { "$BENCH" pauses --json --rounds 1 --members 10000000; }
 part_scale() { "$BENCH" scale --json; }
 part_persistence() { "$BENCH" persistence --json; }
-part_library() { "$BENCH" library --json; }
+part_library() { "$BENCH" library --json --rounds 2; }
 part_techniques() {
     local technique builds=
     for technique in "${TECHNIQUES[@]}"; do
