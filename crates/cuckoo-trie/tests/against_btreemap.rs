@@ -156,7 +156,9 @@ fn counters_in_order_fill_their_shards() {
             mirror.insert(&keys[if descending { keys.len() - 1 - index } else { index }], 0);
         }
         mirror.audit(&keys[..2000]);
-        assert!(mirror.ranked.allocated_bytes() < 48 * keys.len(), "{:?}", mirror.ranked.stats());
+        // The unused end of the newest chunk says nothing of how full the shards are.
+        let stats = mirror.ranked.stats();
+        assert!(mirror.ranked.allocated_bytes() - stats.spare_bytes < 45 * keys.len(), "{stats:?}");
     }
 }
 
