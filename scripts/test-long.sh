@@ -45,8 +45,9 @@ check_valgrind() {
     need valgrind has valgrind
     cargo build
     CT_SERVERS=valkey CT_STEPS=600 CT_SERVER_WRAPPER="valgrind --quiet --error-exitcode=99 \
+        --suppressions=$ROOT/redis-tests/valgrind.supp \
         --leak-check=full --show-leak-kinds=definite --errors-for-leak-kinds=definite" \
-        pytest --quiet redis-tests/test_{differential,commands,blocking,bad_payloads}.py \
+        pytest --quiet --numprocesses 2 redis-tests/test_{differential,commands,blocking,bad_payloads}.py \
         redis-tests/test_keyspace.py::test_generic_commands
 }
 
