@@ -7,7 +7,7 @@ source "$(dirname "$(realpath "$0")")/common.sh"
 cd "$ROOT"
 
 BENCH=$TARGET/release/ct-bench
-TECHNIQUES=(prefetch leaf-probe look-ahead guessing)
+TECHNIQUES=(prefetch leaf-probe look-ahead guessing estimating)
 
 part_commands() { "$BENCH" commands --json; }
 part_commands-valkey() { "$BENCH" commands --json --rounds 1 --server "$(valkey_server)"; }
@@ -27,8 +27,8 @@ part_techniques() {
         builds+=,$TARGET/without-$technique
     done
     build ct-bench
-    "$BENCH" library --json --data counters,word-pairs --contenders cuckoo-trie --small-pages \
-        --builds "${builds#,}"
+    "$BENCH" library --json --data random16,counters,word-pairs --contenders cuckoo-trie \
+        --small-pages --builds "${builds#,}"
 }
 
 mapfile -t all < <(compgen -A function part_ | sed 's/^part_//')

@@ -108,7 +108,7 @@ pub(crate) struct Optimistic<'a> {
 }
 
 impl Optimistic<'_> {
-    #[inline]
+    #[inline(always)]
     fn holds(&self, version: &Version) -> bool {
         self.locked.iter().any(|held| std::ptr::eq(*held, version))
     }
@@ -155,7 +155,7 @@ impl<'a> Access<'a> for Optimistic<'a> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn lock(&mut self, version: &'a Version) -> Attempt<()> {
         let seen = version.0.get();
         if seen & LOCKED == 0 && version.0.replace(seen, seen | LOCKED) {

@@ -160,7 +160,19 @@ pub(crate) fn shared_len(a: &[u8], b: &[u8]) -> usize {
 
 #[inline(always)]
 pub(crate) fn same_bytes(a: &[u8], b: &[u8]) -> bool {
-    a.len() == b.len() && shared_len(a, b) == a.len()
+    let len = a.len();
+    len == b.len()
+        && match len {
+            0 => true,
+            1..4 => [0, len / 2, len - 1].iter().all(|&at| a[at] == b[at]),
+            4..8 => {
+                word::<4>(a, 0) == word::<4>(b, 0) && word::<4>(a, len - 4) == word::<4>(b, len - 4)
+            }
+            8..=16 => {
+                word::<8>(a, 0) == word::<8>(b, 0) && word::<8>(a, len - 8) == word::<8>(b, len - 8)
+            }
+            _ => shared_len(a, b) == len,
+        }
 }
 
 /// The first eight bytes, padded with zeros, as a number that orders as they do.

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 /// Settings for a new trie. The defaults suit most uses.
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
-    pub(crate) shard_bytes: usize,
+    shard_bytes: Option<usize>,
     pub(crate) huge_pages: bool,
     seed: Option<u64>,
 }
@@ -15,9 +15,10 @@ impl Options {
     /// Records are addressed by 16-bit offsets in units of 8 bytes.
     pub(crate) const MAX_SHARD_BYTES: usize = 1 << 19;
 
-    /// The defaults: 256 KiB shards, huge pages, and a random seed.
+    /// The defaults: huge pages, a random seed, and shards of 512 KiB in a
+    /// [`CuckooTrie`](crate::CuckooTrie) or 256 KiB in a [`RankedTrie`](crate::RankedTrie).
     pub const fn new() -> Self {
-        Self { shard_bytes: 256 << 10, huge_pages: true, seed: None }
+        Self { shard_bytes: None, huge_pages: true, seed: None }
     }
 
     /// Sets the size of a full shard, rounded up to a power of two from 1 KiB to 512 KiB.
@@ -25,7 +26,7 @@ impl Options {
     /// A write that fills a shard rebuilds it. Smaller shards shorten that pause and slow lookups.
     pub fn shard_bytes(mut self, bytes: usize) -> Self {
         self.shard_bytes =
-            bytes.clamp(Self::MIN_SHARD_BYTES, Self::MAX_SHARD_BYTES).next_power_of_two();
+            Some(bytes.clamp(Self::MIN_SHARD_BYTES, Self::MAX_SHARD_BYTES).next_power_of_two());
         self
     }
 
@@ -41,6 +42,11 @@ impl Options {
     pub fn seed(mut self, seed: u64) -> Self {
         self.seed = Some(seed);
         self
+    }
+
+    /// A rebuild stops all of a ranked trie's users, but only the writers to one shard of the other.
+    pub(crate) fn full_shard_bytes(&self, ranked: bool) -> usize {
+        self.shard_bytes.unwrap_or(if ranked { 256 << 10 } else { 512 << 10 })
     }
 
     pub(crate) fn first_seed(&self) -> u64 {

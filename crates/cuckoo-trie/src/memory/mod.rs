@@ -10,3 +10,4 @@ pub(crate) use pool::{Lease, Pool};
 
 pub(crate) const LINE_BYTES: usize = 64;
 pub(crate) const WORD_BYTES: usize = 8;
+pub(crate) const LINE_WORDS: usize = LINE_BYTES / WORD_BYTES;

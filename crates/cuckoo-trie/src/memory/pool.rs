@@ -8,10 +8,10 @@ use std::ptr::NonNull;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::region::Region;
-use crate::Options;
 
-/// A trie starts using chunks at this many shards' worth of bytes, and stops at half of it.
+/// A trie starts using chunks at the lesser of these sizes, and stops at half of it.
 const POOLED_FROM_SHARDS: usize = 128;
+const POOLED_FROM_BYTES: usize = 32 << 20;
 const MIN_CHUNK_SHARDS: usize = 32;
 const MAX_CHUNK_SHARDS: usize = 128;
 /// A chunk is added when so few shards are free, which gives it time to be faulted in.
@@ -53,9 +53,9 @@ pub(crate) struct Lease {
 }
 
 impl Pool {
-    pub(crate) fn new(options: &Options) -> Arc<Self> {
-        let state = State { huge_pages: options.huge_pages, ..State::default() };
-        Arc::new(Self { shard_bytes: options.shard_bytes, state: Mutex::new(state) })
+    pub(crate) fn new(shard_bytes: usize, huge_pages: bool) -> Arc<Self> {
+        let state = State { huge_pages, ..State::default() };
+        Arc::new(Self { shard_bytes, state: Mutex::new(state) })
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -99,9 +99,8 @@ impl Pool {
 
 impl State {
     fn is_pooling(&self, shard_bytes: usize) -> bool {
-        let shards =
-            if self.chunks.is_empty() { POOLED_FROM_SHARDS } else { POOLED_FROM_SHARDS / 2 };
-        self.huge_pages && self.leased_bytes >= shards * shard_bytes
+        let from = (POOLED_FROM_SHARDS * shard_bytes).min(POOLED_FROM_BYTES);
+        self.huge_pages && self.leased_bytes >= if self.chunks.is_empty() { from } else { from / 2 }
     }
 
     fn free_shards(&self) -> usize {

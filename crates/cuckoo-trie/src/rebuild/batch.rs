@@ -27,7 +27,7 @@ impl<'a> Batch<'a> {
             Self::with_capacity(shards.iter().map(|shard| shard.len()).sum::<usize>() + 1);
         batch.sources.reserve(if ranked { batch.items.capacity() } else { 0 });
         for shard in shards {
-            shard.prefetch_added();
+            shard.load_records();
             let mut record = shard.next(Record::HEAD);
             while record != Record::HEAD {
                 let header = shard.header(record);

@@ -42,7 +42,7 @@ impl Rebuilder {
     pub(crate) fn new(options: &Options, ranked: bool) -> Self {
         let seed = Shared64::default();
         seed.set(options.first_seed());
-        Self { pool: Pool::new(options), seed, ranked }
+        Self { pool: Pool::new(options.full_shard_bytes(ranked), options.huge_pages), seed, ranked }
     }
 
     pub(crate) fn pool(&self) -> &Pool {

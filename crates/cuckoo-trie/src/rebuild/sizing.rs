@@ -19,8 +19,6 @@ impl Fill {
     }
 }
 
-/// The table's load when the arena is full. Above it inserts spend their time relocating.
-const TABLE_LOAD: Fill = Fill(88);
 /// The fill of shards that are not expected to get more keys.
 const PACKED: Fill = Fill(94);
 /// A piece smaller than this is made to measure even when the trie uses chunks.
@@ -88,6 +86,12 @@ impl<'a> Sizing<'a> {
         }
     }
 
+    /// The table's load when the arena is full. The fuller it is, the more nodes are in their second
+    /// bucket, and the more inserts relocate. A ranked trie accepts that to save memory.
+    fn table_load(&self) -> Fill {
+        if self.rebuilder.ranked { Fill(88) } else { Fill(66) }
+    }
+
     fn need(&self, run: Range<usize>) -> Need {
         let prefix_len = match &self.items[run.clone()] {
             [first, .., last] => first.key.shared_len(&last.key).min(MAX_INLINE_KEY),
@@ -104,7 +108,7 @@ impl<'a> Sizing<'a> {
         Need {
             prefix_len,
             arena_words: Layout::words_needed(record_words, wide_branches, self.rebuilder.ranked),
-            buckets: (nodes * 100).div_ceil(TABLE_LOAD.0 * SLOTS).max(MIN_BUCKETS),
+            buckets: (nodes * 100).div_ceil(self.table_load().0 * SLOTS).max(MIN_BUCKETS),
             spilled_bytes,
         }
     }

@@ -114,6 +114,8 @@ impl Shard {
             node_depths: Default::default(),
             sorted_words: 0,
             built_words: 0,
+            prefix_len: layout.prefix_len as u32,
+            spread: Default::default(),
             number: 0,
             prefix: prefix.unwrap_or_default()[..].into(),
             fence: Box::default(),
@@ -122,7 +124,9 @@ impl Shard {
         };
         let first = records.len();
         shard.write_records(items, records)?;
+        let first_map = shard.counters.used_words.get() as u16;
         NodeWriter::new(&shard, layout.ranked).write(items, &records[first..])?;
+        shard.survey(&records[first..], first_map);
         shard.built_words = shard.counters.used_words.get() as u16;
         shard.counters.keys.set(items.len() as u32);
         Some(shard)

@@ -147,6 +147,19 @@ impl Shard {
         Children { end: branch.has_end(), ..bytes }
     }
 
+    #[inline(always)]
+    pub(super) fn has_child(&self, branch: Node, symbol: Symbol) -> bool {
+        let Some(byte) = symbol.byte() else { return branch.has_end() };
+        match branch.fanout() {
+            Fanout::List(bytes) => bytes.contains(&byte),
+            Fanout::Window { high, lows } => (high == byte >> 4) & (lows >> (byte % 16) & 1 != 0),
+            Fanout::Wide(word) => {
+                let map = self.block.words::<MAP_WORDS>(word.into());
+                map[usize::from(byte / 64)].get() >> (byte % 64) & 1 != 0
+            }
+        }
+    }
+
     /// Returns `branch` with the given children, which `fanout` must be able to hold.
     #[inline(always)]
     pub(super) fn store_children(&self, branch: Node, fanout: Fanout, children: Children) -> Node {

@@ -3,17 +3,13 @@
 //! Both are hints: a wrong one costs time and never changes a result.
 
 use super::Shard;
-use super::hash::{Name, Symbol};
+use super::hash::{Hasher, Name, Symbol};
 use crate::sync::Shared64;
-use crate::techniques::GUESSING;
 
 /// Deeper nodes are read when they are reached.
 pub(super) const TRACKED_DEPTHS: usize = 64;
 /// A depth counts once about one key in this many has a node there.
 const RARITY: usize = 64;
-
-/// Siblings are fetched on a guess only where leaves are at this few depths.
-const GUESSED_DEPTHS: u32 = 3;
 
 /// A set of depths, one bit each.
 #[derive(Default)]
@@ -41,13 +37,14 @@ impl Depths {
     }
 }
 
-/// The names of a key's prefixes at a set of depths, shallowest first.
+/// The names of a key's prefixes at a set of depths, shallowest first, but for the root.
 #[derive(Clone, Copy)]
 pub(super) struct Names<'a> {
-    shard: &'a Shard,
+    hasher: Hasher,
     suffix: &'a [u8],
     name: Name,
-    depth: usize,
+    /// The depth of the name last returned.
+    pub(super) depth: usize,
     depths: u64,
 }
 
@@ -56,37 +53,28 @@ impl Iterator for Names<'_> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Name> {
-        let target = (self.depths != 0).then(|| self.depths.trailing_zeros() as usize)?;
-        self.depths &= self.depths - 1;
-        while self.depth < target {
-            self.name = self.shard.hasher.child(self.name, Symbol::at(self.suffix, self.depth));
+        while self.depths != 0 {
+            self.name = self.hasher.child(self.name, Symbol::at(self.suffix, self.depth));
             self.depth += 1;
+            let is_wanted = self.depths & 1 != 0;
+            self.depths >>= 1;
+            if is_wanted {
+                return Some(self.name);
+            }
         }
-        Some(self.name)
+        None
     }
 }
 
 impl Shard {
     #[inline(always)]
     pub(super) fn names<'a>(&'a self, suffix: &'a [u8], depths: u64) -> Names<'a> {
-        Names { shard: self, suffix, name: self.hasher.root(), depth: 0, depths }
-    }
-
-    /// Starts to fetch the siblings just before where a new key's leaf is likely to go. One of them
-    /// often has its predecessor.
-    #[inline(always)]
-    pub(super) fn prefetch_likely_siblings(&self, suffix: &[u8]) {
-        let depths = self.leaf_depths.along(suffix);
-        if GUESSING && depths.count_ones() <= GUESSED_DEPTHS {
-            let mut parents = self.names(suffix, depths >> 1);
-            while let Some(parent) = parents.next() {
-                for distance in 1..=2 {
-                    let symbol = Symbol::at(suffix, parents.depth).lower_by(distance);
-                    self.block.prefetch_bucket(
-                        self.hasher.primary(self.hasher.child(parent, symbol)).bucket,
-                    );
-                }
-            }
+        Names {
+            hasher: self.hasher,
+            suffix,
+            name: self.hasher.root(),
+            depth: 0,
+            depths: depths >> 1,
         }
     }
 

@@ -13,10 +13,10 @@ impl Symbol {
         key.get(index).copied().into()
     }
 
-    /// The symbol `distance` below this one, or the least there is.
+    /// The symbol `distance` from this one, for a guess: there may be no such symbol.
     #[inline(always)]
-    pub(crate) fn lower_by(self, distance: u16) -> Self {
-        Self(self.0.saturating_sub(distance).max(Self::END.0))
+    pub(crate) fn offset(self, distance: i16) -> Self {
+        Self(self.0.wrapping_add_signed(distance))
     }
 
     #[inline(always)]
@@ -129,10 +129,9 @@ impl Hasher {
 
     #[inline(always)]
     pub(crate) fn child(&self, parent: Name, symbol: Symbol) -> Name {
-        // A product alone would, for some seeds, send all digits to the same few addends.
-        let spread = u32::from(symbol.0).wrapping_mul(self.spread);
-        let addend = (spread ^ (spread >> 15)).wrapping_mul(GOLDEN_RATIO) >> 12;
-        let mixed = (parent.hash + addend).wrapping_mul(self.multiplier) & self.mask;
+        // The factor is odd, so siblings differ in any table of eight buckets or more.
+        let addend = u32::from(symbol.0).wrapping_mul(GOLDEN_RATIO);
+        let mixed = parent.hash.wrapping_add(addend).wrapping_mul(self.multiplier) & self.mask;
         Name { hash: mixed ^ (mixed >> self.fold), symbol }
     }
 

@@ -26,6 +26,7 @@
 
 use super::ancestors::Change;
 use super::children::{Children, wide_words};
+use super::estimate::Fraction;
 use super::hash::{Name, Symbol};
 use super::node::{Colour, Fanout, Fingerprint, Node};
 use super::record::spilled_bytes;
@@ -64,6 +65,7 @@ struct Arrival<'k> {
     key: &'k [u8],
     suffix: &'k [u8],
     value: u64,
+    estimate: Option<Fraction>,
 }
 
 impl Shard {
@@ -85,8 +87,13 @@ impl Shard {
         {
             return self.lookup::<A>(key).map_or(Insertion::Full, Insertion::Present);
         }
-        self.prefetch_likely_siblings(suffix);
-        let arrival = Arrival { key, suffix, value };
+        self.prefetch_record(Record(self.counters.used_words.get() as u16));
+        let estimate = self.estimate(suffix);
+        match estimate {
+            Some(fraction) => self.prefetch_map_at(fraction),
+            None => self.prefetch_likely_siblings(suffix),
+        }
+        let arrival = Arrival { key, suffix, value, estimate };
         for _ in 0..MAX_MOVES {
             let outcome = A::run(|access| match self.try_insert(access, &arrival) {
                 Err(Refusal::Conflict) => Err(Conflict),
@@ -110,13 +117,18 @@ impl Shard {
         let suffix = arrival.suffix;
         let mut path = Path::new();
         let (step, stop) = self.walk(access, suffix, &mut path)?;
-        self.prefetch_record(Record(self.counters.used_words.get() as u16));
-        self.prefetch_records_under(step.node);
+        match arrival.estimate {
+            Some(fraction) => self.prefetch_records_at(fraction),
+            None => self.prefetch_records_under(step.node),
+        }
         let record = match stop {
             Stop::NoChild => {
                 let symbol = Symbol::at(suffix, step.depth());
-                let claim = self.claim_slot(access, self.hasher.child(step.name, symbol), &[])?;
+                let next_sibling = self.prefetch_next_sibling(&step, symbol);
                 let predecessor = self.predecessor(access, suffix, &path, &step, stop)?;
+                self.prefetch_record(predecessor);
+                next_sibling.inspect(|&name| self.prefetch_likely_successor(&step, name));
+                let claim = self.claim_slot(access, self.hasher.child(step.name, symbol), &[])?;
                 self.add_leaf(access, arrival, &path, &step, claim, predecessor)?
             }
             Stop::Diverged { at, theirs } => {
@@ -128,14 +140,15 @@ impl Shard {
                 self.prefetch_record(other);
                 // The fork is most often right here, and its children can come with the record.
                 self.prefetch_node(self.hasher.child(step.name, Symbol::at(suffix, step.depth())));
+                self.prefetch_second_home(step.name);
                 let at = shared_len(suffix, self.suffix(other));
                 let (ours, theirs) = (Symbol::at(suffix, at), Symbol::at(self.suffix(other), at));
                 if ours == theirs {
                     access.validate()?;
                     return Ok(Insertion::Present(other));
                 }
-                let predecessor =
-                    if ours > theirs { other } else { self.observe_previous(access, other)? };
+                let predecessor = if ours > theirs { other } else { self.previous(other) };
+                self.prefetch_record(if ours > theirs { self.next(other) } else { predecessor });
                 self.fork(access, arrival, &path, &step, (at, theirs), predecessor)?
             }
         };
@@ -162,7 +175,6 @@ impl Shard {
         claim: Claim,
         predecessor: Record,
     ) -> Result<Record, Refusal> {
-        self.prefetch_record(predecessor);
         let symbol = Symbol::at(arrival.suffix, branch.depth());
         let siblings = self.children(branch.node);
         let children = siblings.with(symbol);
@@ -239,6 +251,11 @@ impl Shard {
             [] => None,
             _ => Some(self.claim_slot(access, fork_name, &[our_claim, their_claim])?),
         };
+        // A back link is only a claim. It is checked this late so that no bucket waits for it.
+        let is_from_back_link = old.node.is_leaf() && ours < theirs;
+        if is_from_back_link && self.observe_previous(access, old.node.max())? != predecessor {
+            return Err(Refusal::Conflict);
+        }
         self.lock_for_insert(access, path, old, predecessor)?;
 
         let added = 1 + i32::from(adopted.is_none()) + i32::from(fork_claim.is_some());

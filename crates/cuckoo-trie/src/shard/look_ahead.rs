@@ -6,16 +6,13 @@
 //! them: one stretch behind, the scan reads those links and fetches what they point at. A bitmap
 //! after the sorted records marks where each starts.
 
-use super::node::Node;
-use super::{MIN_RECORD_WORDS, Record, Shard};
+use super::{Record, Shard};
 use crate::Direction;
-use crate::memory::{LINE_BYTES, WORD_BYTES};
-use crate::techniques::{GUESSING, LOOK_AHEAD};
+use crate::memory::LINE_WORDS;
+use crate::techniques::LOOK_AHEAD;
 
 /// The arena words that one word of the bitmap covers.
 pub(super) const STRETCH_WORDS: usize = 64;
-const LINE_WORDS: usize = LINE_BYTES / WORD_BYTES;
-const GUESSED_RECORDS: usize = 12;
 
 /// How far one scan has looked ahead in one shard.
 #[derive(Clone, Copy)]
@@ -47,19 +44,6 @@ impl Shard {
             crate::arch::prefetch(&self.counters);
             self.block.prefetch_word(usize::from(self.sorted_words) + stretch);
             self.prefetch_stretch(stretch);
-        }
-    }
-
-    /// Starts to fetch the records under a small node and those on both sides, if they lie
-    /// together. An insert there links to one of them.
-    #[inline(always)]
-    pub(super) fn prefetch_records_under(&self, node: Node) {
-        let last = usize::from(node.max().0);
-        if GUESSING && node.leaves() <= GUESSED_RECORDS && last < self.sorted_words.into() {
-            let first = last.saturating_sub(node.leaves() * MIN_RECORD_WORDS);
-            (first..last + 2 * LINE_WORDS)
-                .step_by(LINE_WORDS)
-                .for_each(|word| self.block.prefetch_word(word));
         }
     }
 
@@ -100,11 +84,11 @@ impl Shard {
         added.into_iter().take(count).for_each(|record| self.prefetch_record(record));
     }
 
-    /// Starts to fetch all the added records, for a rebuild.
-    pub(crate) fn prefetch_added(&self) {
+    /// Brings all the records into the cache, for a rebuild. So many prefetches would be dropped.
+    pub(crate) fn load_records(&self) {
         let used = (self.counters.used_words.get() as usize).min(self.block.arena_words());
-        (usize::from(self.sorted_words)..used)
-            .step_by(LINE_WORDS)
-            .for_each(|word| self.block.prefetch_word(word));
+        for word in (0..used).step_by(LINE_WORDS) {
+            std::hint::black_box(self.block.words::<1>(word)[0].get());
+        }
     }
 }

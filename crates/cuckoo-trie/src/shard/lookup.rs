@@ -10,10 +10,7 @@ use super::walk::{Path, Stop};
 use super::{Record, Shard};
 use crate::access::{Access, Attempt};
 use crate::key::same_bytes;
-use crate::techniques::{LEAF_PROBE, PREFETCH};
-
-/// With more depths to probe than this, second buckets are fetched only once the first have failed.
-const EAGER_DEPTHS: u32 = 4;
+use crate::techniques::LEAF_PROBE;
 
 impl Shard {
     #[inline(always)]
@@ -25,7 +22,7 @@ impl Shard {
     /// The suffix that `key` has if it is present, and the depths to probe for it.
     #[inline(always)]
     fn probe_plan<'k>(&self, key: &'k [u8]) -> (&'k [u8], u64) {
-        let suffix = key.get(self.prefix.len()..).unwrap_or_default();
+        let suffix = key.get(self.prefix_len as usize..).unwrap_or_default();
         (suffix, if LEAF_PROBE { self.leaf_depths.along(suffix) } else { 0 })
     }
 
@@ -33,13 +30,7 @@ impl Shard {
     #[inline(always)]
     pub(crate) fn prefetch_leaf(&self, key: &[u8]) {
         let (suffix, depths) = self.probe_plan(key);
-        if depths.count_ones() <= EAGER_DEPTHS {
-            self.names(suffix, depths).for_each(|name| self.prefetch_node(name));
-        } else if PREFETCH {
-            for name in self.names(suffix, depths) {
-                self.block.prefetch_bucket(self.hasher.primary(name).bucket);
-            }
-        }
+        self.names(suffix, depths).for_each(|name| self.prefetch_first_home(name));
     }
 
     /// The second stage: finds a record that is likely the key's, and starts to fetch it.
@@ -54,9 +45,7 @@ impl Shard {
         };
         let mut names = self.names(suffix, depths);
         let leaf = { names }.find_map(|name| leaf_in(self.hasher.primary(name))).or_else(|| {
-            if depths.count_ones() > EAGER_DEPTHS {
-                names.for_each(|name| self.prefetch_node(name));
-            }
+            names.for_each(|name| self.prefetch_second_home(name));
             names.find_map(|name| leaf_in(self.hasher.homes(name)[1]))
         })?;
         self.prefetch_record(leaf.max());

@@ -8,7 +8,9 @@ mod build;
 mod check;
 mod children;
 mod depths;
+mod estimate;
 mod gate;
+mod guess;
 mod hash;
 mod insert;
 mod look_ahead;
@@ -35,7 +37,7 @@ use crate::key::same_bytes;
 use crate::memory::{Block, Lease, WORD_BYTES};
 use crate::sync::Shared32;
 
-/// The fields up to `prefix` are all that a lookup reads.
+/// The fields up to `prefix` are all that a lookup reads, and it needs only the first line to start.
 #[repr(C, align(64))]
 pub(crate) struct Shard {
     block: Block,
@@ -46,9 +48,11 @@ pub(crate) struct Shard {
     sorted_words: u16,
     /// The arena words in use when the shard was built.
     built_words: u16,
+    prefix_len: u32,
+    prefix: SmallVec<[u8; 32]>,
+    spread: estimate::Spread,
     /// A ranked trie's number for this shard.
     pub(crate) number: u32,
-    prefix: SmallVec<[u8; 32]>,
     /// The least key that belongs here.
     pub(crate) fence: Box<[u8]>,
     spilled: OnceLock<Box<boxcar::Vec<Arc<[u8]>>>>,

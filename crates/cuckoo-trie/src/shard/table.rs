@@ -86,6 +86,21 @@ impl Shard {
         }
     }
 
+    /// Most nodes are in their first bucket, and a line that is not needed delays those that are.
+    #[inline(always)]
+    pub(super) fn prefetch_first_home(&self, name: Name) {
+        if PREFETCH {
+            self.block.prefetch_bucket(self.hasher.primary(name).bucket);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_second_home(&self, name: Name) {
+        if PREFETCH {
+            self.block.prefetch_bucket(self.hasher.homes(name)[1].bucket);
+        }
+    }
+
     /// The node with this name's hash and symbol that `wanted` accepts.
     #[inline(always)]
     pub(super) fn find<'a>(
@@ -94,17 +109,27 @@ impl Shard {
         name: Name,
         wanted: impl Fn(Node) -> bool,
     ) -> Attempt<Option<(Slot, Node)>> {
-        let mut home = self.hasher.primary(name);
-        for _ in 0..2 {
-            let bucket = self.bucket(home.bucket);
-            access.observe(&bucket.version)?;
-            for index in bucket.slots_with(home.label) {
-                let node = bucket.node(index);
-                if wanted(node) {
-                    return Ok(Some((Slot::new(home.bucket, index), node)));
-                }
+        let home = self.hasher.primary(name);
+        match self.find_at(access, home, &wanted)? {
+            None => self.find_at(access, self.hasher.alternate(home), &wanted),
+            found => Ok(found),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn find_at<'a>(
+        &'a self,
+        access: &mut impl Access<'a>,
+        home: Home,
+        wanted: impl Fn(Node) -> bool,
+    ) -> Attempt<Option<(Slot, Node)>> {
+        let bucket = self.bucket(home.bucket);
+        access.observe(&bucket.version)?;
+        for index in bucket.slots_with(home.label) {
+            let node = bucket.node(index);
+            if wanted(node) {
+                return Ok(Some((Slot::new(home.bucket, index), node)));
             }
-            home = self.hasher.alternate(home);
         }
         Ok(None)
     }

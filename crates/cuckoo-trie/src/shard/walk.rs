@@ -9,8 +9,8 @@ use super::table::Slot;
 use crate::access::{Access, Attempt, Conflict};
 use crate::key::shared_len;
 
-/// How many levels are being fetched ahead of the one being read.
-const PREFETCH_DEPTH: usize = 12;
+/// How many levels are fetched before the first is read.
+const PREFETCH_DEPTH: usize = 24;
 
 /// A node, and where it was found.
 #[derive(Clone, Copy)]
@@ -49,14 +49,16 @@ impl Shard {
     /// Until the caller validates, the nodes may come from different moments. So whatever a whole
     /// trie rules out is a conflict here, never a panic.
     #[inline(always)]
-    pub(super) fn walk<'a>(
+    pub(super) fn walk<'a, A: Access<'a>>(
         &'a self,
-        access: &mut impl Access<'a>,
+        access: &mut A,
         suffix: &[u8],
         path: &mut Path,
     ) -> Attempt<(Step, Stop)> {
-        let mut ahead = self.names(suffix, self.node_depths.along(suffix));
-        ahead.by_ref().take(PREFETCH_DEPTH).for_each(|name| self.prefetch_node(name));
+        self.prefetch_first_home(self.hasher.root());
+        for name in self.names(suffix, self.node_depths.along(suffix)).take(PREFETCH_DEPTH) {
+            self.prefetch_first_home(name);
+        }
         let mut step = self.root(access)?;
         loop {
             let next = if step.node.is_leaf() {
@@ -73,7 +75,7 @@ impl Shard {
             } else if step.depth() > suffix.len() {
                 return Err(Conflict);
             } else {
-                if let Fanout::Wide(word) = step.node.fanout() {
+                if let (false, Fanout::Wide(word)) = (A::SHARED, step.node.fanout()) {
                     self.block.prefetch_word(usize::from(word) + 4);
                 }
                 match self.child(access, &step, Symbol::at(suffix, step.depth()))? {
@@ -81,9 +83,6 @@ impl Shard {
                     None => return Ok((step, Stop::NoChild)),
                 }
             };
-            if let Some(name) = ahead.next() {
-                self.prefetch_node(name);
-            }
             path.push(std::mem::replace(&mut step, next));
         }
     }
@@ -101,7 +100,17 @@ impl Shard {
         symbol: Symbol,
     ) -> Attempt<Option<Step>> {
         let name = self.hasher.child(branch.name, symbol);
-        let found = self.find(access, name, |node| node.parent() == branch.node.colour())?;
+        let is_child = |node: Node| node.parent() == branch.node.colour();
+        let home = self.hasher.primary(name);
+        let mut found = self.find_at(access, home, is_child)?;
+        if found.is_none() {
+            // An insert may need the second bucket, but need not wait for it to learn of no child.
+            let home = self.hasher.alternate(home);
+            self.block.prefetch_bucket(home.bucket);
+            if self.has_child(branch.node, symbol) {
+                found = self.find_at(access, home, is_child)?;
+            }
+        }
         Ok(found.map(|(slot, node)| Step { node, name, slot, depth: branch.depth + 1 }))
     }
 

@@ -1,5 +1,7 @@
 //! The shards of a trie in key order, and the search for the one that a key belongs in.
 
+mod guide;
+
 use std::ops::{Bound, Range};
 use std::sync::Arc;
 
@@ -8,6 +10,7 @@ use crate::access::Access;
 use crate::check::{Check, ensure};
 use crate::key::leading_word;
 use crate::shard::{Record, Shard};
+use guide::Guide;
 
 /// Fences that agree on more bytes than these hold are compared in their shards.
 const MAX_COLUMNS: usize = 8;
@@ -21,6 +24,7 @@ pub(crate) struct Directory {
     /// Column `c` has bytes `8c..8c + 8` of each shard's fence, padded with zeros. A search reads
     /// a later column only among fences that tie on the earlier ones.
     columns: Vec<Vec<u64>>,
+    guide: Option<Guide>,
 }
 
 #[inline(always)]
@@ -37,6 +41,11 @@ impl Directory {
     /// The index of the last shard whose fence is not above `key`.
     #[inline(always)]
     pub(crate) fn locate(&self, key: &[u8]) -> usize {
+        self.guide.as_ref().and_then(|guide| guide.locate(key)).unwrap_or_else(|| self.search(key))
+    }
+
+    #[inline(never)]
+    fn search(&self, key: &[u8]) -> usize {
         // The first fence is empty, so it is left out. Those before `tied` are below the key.
         let mut tied = 1..self.shards.len();
         for (column, words) in self.columns.iter().enumerate() {
@@ -44,7 +53,11 @@ impl Directory {
             if words.first() == Some(&word) && words.last() == Some(&word) {
                 continue;
             }
-            let not_above = words.partition_point(|&fence| fence <= word);
+            let window = match &self.guide {
+                Some(guide) if guide.column == column => guide.window(word),
+                _ => 0..words.len(),
+            };
+            let not_above = window.start + words[window].partition_point(|&fence| fence <= word);
             if words[..not_above].last() != Some(&word) {
                 return tied.start + not_above - 1;
             }
@@ -103,11 +116,13 @@ impl Directory {
         for (column, words) in self.columns.iter_mut().enumerate() {
             words.splice(old.clone(), new.iter().map(|shard| column_word(&shard.fence, column)));
         }
+        self.guide = Guide::new(&self.columns);
         self.shards.splice(old, new.iter().cloned()).collect()
     }
 
     pub(crate) fn bytes(&self) -> usize {
         (1 + self.columns.len()) * self.shards.capacity() * size_of::<u64>()
+            + self.guide.as_ref().map_or(0, |guide| guide.bytes())
     }
 
     pub(crate) fn check(&self, ranked: bool) -> Check<()> {
