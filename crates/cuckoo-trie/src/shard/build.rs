@@ -115,7 +115,7 @@ impl Shard {
             sorted_words: 0,
             built_words: 0,
             prefix_len: layout.prefix_len as u32,
-            spread: Default::default(),
+            spread: None,
             number: 0,
             prefix: prefix.unwrap_or_default()[..].into(),
             fence: Box::default(),
@@ -126,8 +126,8 @@ impl Shard {
         shard.write_records(items, records)?;
         let first_map = shard.counters.used_words.get() as u16;
         NodeWriter::new(&shard, layout.ranked).write(items, &records[first..])?;
-        shard.survey(&records[first..], first_map);
         shard.built_words = shard.counters.used_words.get() as u16;
+        shard.spread = shard.survey(&records[first..], first_map..shard.built_words);
         shard.counters.keys.set(items.len() as u32);
         Some(shard)
     }

@@ -4,17 +4,15 @@
 //! and a record. But maps and records are both built in key order, and how far a key is through the
 //! shard's range tells roughly where its own are. Like any hint, this never changes a result.
 
+use std::ops::Range;
+
 use super::{Record, Shard};
-use crate::access::Exclusive;
 use crate::key::leading_word;
 use crate::memory::LINE_WORDS;
 use crate::techniques::ESTIMATING;
 
 /// The range is cut into this many equal parts, and a landmark is the first record of each.
 const LANDMARKS: usize = 256;
-const LANDMARKS_PER_WORD: usize = 4;
-/// One more landmark ends the last part.
-const LANDMARK_WORDS: usize = (LANDMARKS + 1).div_ceil(LANDMARKS_PER_WORD);
 /// A fraction of the range counts in units of 2^-16.
 const FRACTION_BITS: u32 = 16;
 const SCALE_BITS: u32 = 24;
@@ -23,12 +21,13 @@ const SCALE_BITS: u32 = 24;
 const SAMPLES: usize = 32;
 const MAX_DRIFT: usize = LANDMARKS / 24;
 const MAX_EMPTY_PARTS: usize = LANDMARKS / 8;
+const RECORD_LINES: usize = 5;
 /// Smaller shards are in the cache, or belong to a trie that is.
 const MIN_KEYS: usize = 1024;
 
 /// How far a key is through its shard's range.
 #[derive(Clone, Copy)]
-pub(super) struct Fraction(usize);
+struct Fraction(usize);
 
 impl Fraction {
     #[inline(always)]
@@ -43,23 +42,34 @@ impl Fraction {
     }
 }
 
-#[derive(Clone, Copy, Default)]
+/// Where in a shard's arena each fraction of its range is.
 pub(super) struct Spread {
     /// The first four bytes of the least suffix.
     least: u32,
-    /// Turns a distance from `least` into a fraction. Zero if the keys are not spread evenly.
+    /// Turns a distance from `least` into a fraction.
     scale: u32,
-    first_map: u16,
-    /// The landmarks follow the last map.
-    landmarks: u16,
+    /// The words of the maps that the shard was built with.
+    maps: Range<u16>,
+    /// One more landmark ends the last part. Outside the arena they share pages with those of other
+    /// shards, and so stay in the TLB.
+    landmarks: Box<[u16; LANDMARKS + 1]>,
 }
 
 impl Spread {
+    pub(super) const HEAP_BYTES: usize = size_of::<[u16; LANDMARKS + 1]>();
+
     #[inline(always)]
     fn fraction(&self, suffix: &[u8]) -> Fraction {
         let distance = leading(suffix).saturating_sub(self.least);
         let fraction = (u64::from(distance) * u64::from(self.scale)) >> SCALE_BITS;
         Fraction(fraction.min((1 << FRACTION_BITS) - 1) as usize)
+    }
+
+    #[inline(always)]
+    fn record_word(&self, suffix: &[u8]) -> usize {
+        let (part, within) = self.fraction(suffix).part();
+        let (start, end) = (self.landmarks[part], self.landmarks[part + 1]);
+        usize::from(start) + within.of((end - start).into())
     }
 }
 
@@ -69,79 +79,47 @@ fn leading(suffix: &[u8]) -> u32 {
 }
 
 impl Shard {
-    /// Sets up estimates for a new shard, if they would be good and it has room for landmarks.
-    pub(super) fn survey(&mut self, records: &[Record], first_map: u16) -> Option<()> {
+    /// The spread of a new shard's records, if it is even enough for good estimates.
+    pub(super) fn survey(&self, records: &[Record], maps: Range<u16>) -> Option<Spread> {
         let records = Some(records).filter(|records| ESTIMATING && records.len() >= MIN_KEYS)?;
         let [least, most] = [0, records.len() - 1].map(|at| leading(self.suffix(records[at])));
         let scale = (1_u64 << (FRACTION_BITS + SCALE_BITS)) / (u64::from(most - least) + 1);
-        let spread = Spread { least, scale: scale.try_into().ok()?, first_map, landmarks: 0 };
-        let starts = self.part_starts(records, spread)?;
+        let mut landmarks = Box::new([self.sorted_words; LANDMARKS + 1]);
+        let spread =
+            Spread { least, scale: scale.try_into().ok()?, maps, landmarks: landmarks.clone() };
 
-        let landmarks = self.reserve::<Exclusive>(LANDMARK_WORDS)?;
-        let cells = self.block.words::<LANDMARK_WORDS>(landmarks.into());
-        for (cell, starts) in cells.iter().zip(starts.chunks(LANDMARKS_PER_WORD)) {
-            cell.set(starts.iter().rev().fold(0, |word, &start| word << 16 | u64::from(start)));
-        }
-        self.spread = Spread { landmarks, ..spread };
-        Some(())
-    }
-
-    /// Where each part's records start, or `None` if the parts are far from equally full.
-    fn part_starts(&self, records: &[Record], spread: Spread) -> Option<Vec<u16>> {
         let part_of = |record| spread.fraction(self.suffix(record)).part().0;
         let is_near =
             |at: usize| part_of(records[at]).abs_diff(at * LANDMARKS / records.len()) < MAX_DRIFT;
         (0..records.len()).step_by(records.len() / SAMPLES).all(is_near).then_some(())?;
-
-        let mut starts = vec![self.sorted_words; LANDMARKS + 1];
-        records.iter().rev().for_each(|&record| starts[part_of(record)] = record.0);
-        let empty_parts = starts.iter().filter(|&&start| start == self.sorted_words).count();
-        (0..LANDMARKS).rev().for_each(|part| starts[part] = starts[part].min(starts[part + 1]));
-        (empty_parts < MAX_EMPTY_PARTS).then_some(starts)
+        records.iter().rev().for_each(|&record| landmarks[part_of(record)] = record.0);
+        let empty_parts = landmarks.iter().filter(|&&word| word == self.sorted_words).count();
+        for part in (0..LANDMARKS).rev() {
+            landmarks[part] = landmarks[part].min(landmarks[part + 1]);
+        }
+        (empty_parts < MAX_EMPTY_PARTS).then_some(Spread { landmarks, ..spread })
     }
 
-    /// How far `suffix` is through the shard's range, if that tells anything.
+    /// Starts to fetch the map of the branch above `suffix`.
     #[inline(always)]
-    pub(super) fn estimate(&self, suffix: &[u8]) -> Option<Fraction> {
-        (self.spread.scale != 0).then(|| self.spread.fraction(suffix))
-    }
-
-    /// Starts to fetch the map and the landmark at a fraction of the range.
-    #[inline(always)]
-    pub(super) fn prefetch_map_at(&self, fraction: Fraction) {
-        let [first_map, landmarks] =
-            [self.spread.first_map, self.spread.landmarks].map(usize::from);
-        let map = first_map + fraction.of(landmarks - first_map);
+    pub(super) fn prefetch_estimated_map(&self, spread: &Spread, suffix: &[u8]) {
+        let map = usize::from(spread.maps.start) + spread.fraction(suffix).of(spread.maps.len());
         self.block.prefetch_word(map.saturating_sub(LINE_WORDS * 3 / 4));
         self.block.prefetch_word(map + LINE_WORDS / 4);
-        self.block.prefetch_word(landmarks + fraction.part().0 / LANDMARKS_PER_WORD);
     }
 
-    /// Starts to fetch the records around a fraction of the range.
+    /// Starts to fetch the records around `suffix`.
     #[inline(always)]
-    pub(super) fn prefetch_records_at(&self, fraction: Fraction) {
-        let word = self.record_word_at(fraction);
-        for line in 0..4 {
-            self.block.prefetch_word((word + line * LINE_WORDS).saturating_sub(LINE_WORDS * 3 / 2));
-        }
-    }
-
-    #[inline(always)]
-    fn record_word_at(&self, fraction: Fraction) -> usize {
-        let landmark = |part: usize| {
-            let word = usize::from(self.spread.landmarks) + part / LANDMARKS_PER_WORD;
-            let [cell] = self.block.words(word);
-            usize::from((cell.get() >> (part % LANDMARKS_PER_WORD * 16)) as u16)
-        };
-        let (part, within) = fraction.part();
-        let (start, end) = (landmark(part), landmark(part + 1));
-        start + within.of(end - start)
+    pub(super) fn prefetch_estimated_records(&self, spread: &Spread, suffix: &[u8]) {
+        let first = spread.record_word(suffix).saturating_sub(LINE_WORDS * (RECORD_LINES - 1) / 2);
+        (0..RECORD_LINES).for_each(|line| self.block.prefetch_word(first + line * LINE_WORDS));
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::access::Exclusive;
     use crate::{Options, RankedTrie};
 
     /// For each key that has an estimate, how many words that is from its record.
@@ -151,8 +129,8 @@ mod tests {
         let error = |key: &Vec<u8>| {
             let shard = trie.find(key).unwrap().shard;
             let record = shard.lookup::<Exclusive>(key).filter(|at| at.0 < shard.sorted_words)?;
-            let estimate = shard.estimate(shard.strip(key).unwrap())?;
-            Some(shard.record_word_at(estimate).abs_diff(record.0.into()))
+            let estimate = shard.spread.as_ref()?.record_word(shard.strip(key).unwrap());
+            Some(estimate.abs_diff(record.0.into()))
         };
         keys.iter().filter_map(error).collect()
     }

@@ -26,7 +26,6 @@
 
 use super::ancestors::Change;
 use super::children::{Children, wide_words};
-use super::estimate::Fraction;
 use super::hash::{Name, Symbol};
 use super::node::{Colour, Fanout, Fingerprint, Node};
 use super::record::spilled_bytes;
@@ -65,7 +64,6 @@ struct Arrival<'k> {
     key: &'k [u8],
     suffix: &'k [u8],
     value: u64,
-    estimate: Option<Fraction>,
 }
 
 impl Shard {
@@ -88,12 +86,14 @@ impl Shard {
             return self.lookup::<A>(key).map_or(Insertion::Full, Insertion::Present);
         }
         self.prefetch_record(Record(self.counters.used_words.get() as u16));
-        let estimate = self.estimate(suffix);
-        match estimate {
-            Some(fraction) => self.prefetch_map_at(fraction),
+        match &self.spread {
+            Some(spread) => {
+                self.prefetch_estimated_map(spread, suffix);
+                self.prefetch_estimated_records(spread, suffix)
+            }
             None => self.prefetch_likely_siblings(suffix),
         }
-        let arrival = Arrival { key, suffix, value, estimate };
+        let arrival = Arrival { key, suffix, value };
         for _ in 0..MAX_MOVES {
             let outcome = A::run(|access| match self.try_insert(access, &arrival) {
                 Err(Refusal::Conflict) => Err(Conflict),
@@ -117,9 +117,8 @@ impl Shard {
         let suffix = arrival.suffix;
         let mut path = Path::new();
         let (step, stop) = self.walk(access, suffix, &mut path)?;
-        match arrival.estimate {
-            Some(fraction) => self.prefetch_records_at(fraction),
-            None => self.prefetch_records_under(step.node),
+        if self.spread.is_none() {
+            self.prefetch_records_under(step.node);
         }
         let record = match stop {
             Stop::NoChild => {

@@ -4,7 +4,6 @@
 //! so those are probed at once, and comparing the record proves the hit. Only a key that is not
 //! found this way walks from the root.
 
-use super::hash::Home;
 use super::node::{Fingerprint, Node};
 use super::walk::{Path, Stop};
 use super::{Record, Shard};
@@ -16,6 +15,9 @@ impl Shard {
     #[inline(always)]
     pub(crate) fn lookup<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Option<Record> {
         self.prefetch_leaf(key);
+        if let Some(spread) = &self.spread {
+            self.prefetch_estimated_records(spread, self.probe_plan(key).0);
+        }
         self.confirm::<A>(key, self.probe(key))
     }
 
@@ -37,19 +39,32 @@ impl Shard {
     #[inline(always)]
     pub(crate) fn probe(&self, key: &[u8]) -> Option<Record> {
         let (suffix, depths) = self.probe_plan(key);
+        let record = match self.probe_homes::<0>(suffix, depths) {
+            Some(record) => record,
+            None => self.probe_second_homes(suffix, depths)?,
+        };
+        self.prefetch_record(record);
+        Some(record)
+    }
+
+    #[inline(never)]
+    fn probe_second_homes(&self, suffix: &[u8], depths: u64) -> Option<Record> {
+        self.names(suffix, depths).for_each(|name| self.prefetch_second_home(name));
+        self.probe_homes::<1>(suffix, depths)
+    }
+
+    #[inline(always)]
+    fn probe_homes<const HOME: usize>(&self, suffix: &[u8], depths: u64) -> Option<Record> {
         let fingerprint = Fingerprint::of(suffix);
-        let leaf_in = |home: Home| {
+        for name in self.names(suffix, depths) {
+            let home = self.hasher.homes(name)[HOME];
             let bucket = self.bucket(home.bucket);
             let mut nodes = bucket.slots_with(home.label).map(|index| bucket.node(index));
-            nodes.find(|node| node.is_leaf_with(fingerprint))
-        };
-        let mut names = self.names(suffix, depths);
-        let leaf = { names }.find_map(|name| leaf_in(self.hasher.primary(name))).or_else(|| {
-            names.for_each(|name| self.prefetch_second_home(name));
-            names.find_map(|name| leaf_in(self.hasher.homes(name)[1]))
-        })?;
-        self.prefetch_record(leaf.max());
-        Some(leaf.max())
+            if let Some(leaf) = nodes.find(|node| node.is_leaf_with(fingerprint)) {
+                return Some(leaf.max());
+            }
+        }
+        None
     }
 
     /// The last stage: returns the key's record, walking from the root if `candidate` is not it.

@@ -50,7 +50,7 @@ pub(crate) struct Shard {
     built_words: u16,
     prefix_len: u32,
     prefix: SmallVec<[u8; 32]>,
-    spread: estimate::Spread,
+    spread: Option<estimate::Spread>,
     /// A ranked trie's number for this shard.
     pub(crate) number: u32,
     /// The least key that belongs here.
@@ -110,7 +110,8 @@ impl Shard {
     /// The bytes outside the block that are not keys.
     pub(crate) fn overhead_bytes(&self) -> usize {
         // The allocations for the lease and its region, and padding for alignment.
-        size_of::<Self>() + 256 + self.fence.len() + self.prefix.len()
+        let landmarks = self.spread.as_ref().map_or(0, |_| estimate::Spread::HEAP_BYTES);
+        size_of::<Self>() + 256 + self.fence.len() + self.prefix.len() + landmarks
     }
 
     fn capacity_bytes(&self) -> usize {
