@@ -11,7 +11,7 @@ pub(crate) const LEAF_PROBE: bool = is_on("leaf-probe");
 pub(crate) const LOOK_AHEAD: bool = is_on("look-ahead");
 /// Fetching an insert's likely neighbours before it knows them.
 pub(crate) const GUESSING: bool = is_on("guessing") && PREFETCH;
-/// Fetching an insert's map and records from where evenly spread keys would have them.
+/// Fetching a key's map and records from where evenly spread keys would have them.
 pub(crate) const ESTIMATING: bool = is_on("estimating") && PREFETCH;
 
 const fn is_on(name: &str) -> bool {

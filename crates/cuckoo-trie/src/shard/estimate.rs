@@ -1,8 +1,9 @@
 //! Estimating where a key lies in a shard whose keys are spread evenly, as hashes and random ids are.
 //!
-//! Such keys make wide branches, so an insert would wait in turn for the branch, its map, a sibling
-//! and a record. But maps and records are both built in key order, and how far a key is through the
-//! shard's range tells roughly where its own are. Like any hint, this never changes a result.
+//! A lookup would wait for a bucket and then a record. Such keys make wide branches, so an insert
+//! would wait for the branch, its map, a sibling and a record. But maps and records are both built
+//! in key order, and how far a key is through the shard's range tells roughly where its own are.
+//! Like any hint, this never changes a result.
 
 use std::ops::Range;
 
@@ -42,12 +43,31 @@ impl Fraction {
     }
 }
 
-/// Where in a shard's arena each fraction of its range is.
-pub(super) struct Spread {
-    /// The first four bytes of the least suffix.
+/// A shard's range, by the first four bytes of its suffixes.
+struct Extent {
     least: u32,
     /// Turns a distance from `least` into a fraction.
     scale: u32,
+}
+
+impl Extent {
+    fn between(least: &[u8], most: &[u8]) -> Option<Self> {
+        let (least, most) = (leading(least), leading(most));
+        let scale = (1_u64 << (FRACTION_BITS + SCALE_BITS)) / (u64::from(most - least) + 1);
+        Some(Self { least, scale: scale.try_into().ok()? })
+    }
+
+    #[inline(always)]
+    fn fraction(&self, suffix: &[u8]) -> Fraction {
+        let distance = leading(suffix).saturating_sub(self.least);
+        let fraction = (u64::from(distance) * u64::from(self.scale)) >> SCALE_BITS;
+        Fraction(fraction.min((1 << FRACTION_BITS) - 1) as usize)
+    }
+}
+
+/// Where in a shard's arena each fraction of its range is.
+pub(super) struct Spread {
+    extent: Extent,
     /// The words of the maps that the shard was built with.
     maps: Range<u16>,
     /// One more landmark ends the last part. Outside the arena they share pages with those of other
@@ -59,15 +79,8 @@ impl Spread {
     pub(super) const HEAP_BYTES: usize = size_of::<[u16; LANDMARKS + 1]>();
 
     #[inline(always)]
-    fn fraction(&self, suffix: &[u8]) -> Fraction {
-        let distance = leading(suffix).saturating_sub(self.least);
-        let fraction = (u64::from(distance) * u64::from(self.scale)) >> SCALE_BITS;
-        Fraction(fraction.min((1 << FRACTION_BITS) - 1) as usize)
-    }
-
-    #[inline(always)]
-    fn record_word(&self, suffix: &[u8]) -> usize {
-        let (part, within) = self.fraction(suffix).part();
+    pub(super) fn record_word(&self, suffix: &[u8]) -> usize {
+        let (part, within) = self.extent.fraction(suffix).part();
         let (start, end) = (self.landmarks[part], self.landmarks[part + 1]);
         usize::from(start) + within.of((end - start).into())
     }
@@ -82,28 +95,26 @@ impl Shard {
     /// The spread of a new shard's records, if it is even enough for good estimates.
     pub(super) fn survey(&self, records: &[Record], maps: Range<u16>) -> Option<Spread> {
         let records = Some(records).filter(|records| ESTIMATING && records.len() >= MIN_KEYS)?;
-        let [least, most] = [0, records.len() - 1].map(|at| leading(self.suffix(records[at])));
-        let scale = (1_u64 << (FRACTION_BITS + SCALE_BITS)) / (u64::from(most - least) + 1);
-        let mut landmarks = Box::new([self.sorted_words; LANDMARKS + 1]);
-        let spread =
-            Spread { least, scale: scale.try_into().ok()?, maps, landmarks: landmarks.clone() };
-
-        let part_of = |record| spread.fraction(self.suffix(record)).part().0;
+        let extent = Extent::between(self.suffix(records[0]), self.suffix(*records.last()?))?;
+        let part_of = |record| extent.fraction(self.suffix(record)).part().0;
         let is_near =
             |at: usize| part_of(records[at]).abs_diff(at * LANDMARKS / records.len()) < MAX_DRIFT;
         (0..records.len()).step_by(records.len() / SAMPLES).all(is_near).then_some(())?;
+
+        let mut landmarks = Box::new([self.sorted_words; LANDMARKS + 1]);
         records.iter().rev().for_each(|&record| landmarks[part_of(record)] = record.0);
         let empty_parts = landmarks.iter().filter(|&&word| word == self.sorted_words).count();
         for part in (0..LANDMARKS).rev() {
             landmarks[part] = landmarks[part].min(landmarks[part + 1]);
         }
-        (empty_parts < MAX_EMPTY_PARTS).then_some(Spread { landmarks, ..spread })
+        (empty_parts < MAX_EMPTY_PARTS).then_some(Spread { extent, maps, landmarks })
     }
 
     /// Starts to fetch the map of the branch above `suffix`.
     #[inline(always)]
     pub(super) fn prefetch_estimated_map(&self, spread: &Spread, suffix: &[u8]) {
-        let map = usize::from(spread.maps.start) + spread.fraction(suffix).of(spread.maps.len());
+        let map =
+            usize::from(spread.maps.start) + spread.extent.fraction(suffix).of(spread.maps.len());
         self.block.prefetch_word(map.saturating_sub(LINE_WORDS * 3 / 4));
         self.block.prefetch_word(map + LINE_WORDS / 4);
     }

@@ -37,7 +37,7 @@ use crate::key::same_bytes;
 use crate::memory::{Block, Lease, WORD_BYTES};
 use crate::sync::Shared32;
 
-/// The fields up to `prefix` are all that a lookup reads, and it needs only the first line to start.
+/// The fields up to `spread` are all that a lookup reads, and it needs only the first line to start.
 #[repr(C, align(64))]
 pub(crate) struct Shard {
     block: Block,

@@ -56,6 +56,9 @@ impl Shard {
                 Place::Before(Record::HEAD)
             });
         };
+        if let Some(spread) = &self.spread {
+            self.prefetch_around(Record(spread.record_word(suffix) as u16));
+        }
         let mut path = Path::new();
         let (step, stop) = self.walk(access, suffix, &mut path)?;
         if let Stop::Leaf = stop {
