@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use cuckoo_trie::{Direction, Handle, RankedTrie};
 
 use super::cursor::RemovalClock;
-use super::score_order::ScoreOrder;
+use super::score_order::{ScoreOrder, keys_below};
 use super::score_tree::ScoreTree;
 use super::select::Source;
 use super::{MemberCut, Outcome, Score, ScoreCut, Selection, Update};
@@ -88,6 +88,11 @@ impl Indexed {
         if let Outcome::Changed(new) = outcome {
             if let Scores::Ordered(order) = &mut self.scores {
                 let tag = self.trie.tag(handle);
+                // Other new scores are seldom near enough to pay for reading a neighbour.
+                if update.increments && order.keeps_place(&self.trie, tag, old, new) {
+                    self.trie.set_value(handle, new.to_bits());
+                    return outcome;
+                }
                 order.remove(&mut self.trie, member, old, tag);
             }
             self.trie.set_value(handle, new.to_bits());
@@ -183,7 +188,7 @@ impl Indexed {
     pub(super) fn before_member(&self, cut: &MemberCut<'_>) -> usize {
         match cut {
             MemberCut::Lowest => 0,
-            MemberCut::Below(member) => self.trie.rank(member).unwrap_or_else(|rank| rank),
+            MemberCut::Below(member) => keys_below(&self.trie, member),
             MemberCut::Above(member) => {
                 self.trie.rank(member).map_or_else(|rank| rank, |rank| rank + 1)
             }

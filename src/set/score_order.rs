@@ -31,7 +31,7 @@ struct Backlog {
     exceptions: RankedTrie,
 }
 
-fn keys_below(trie: &RankedTrie, key: &[u8]) -> usize {
+pub(super) fn keys_below(trie: &RankedTrie, key: &[u8]) -> usize {
     trie.rank(key).unwrap_or_else(|rank| rank)
 }
 
@@ -116,6 +116,12 @@ impl ScoreOrder {
             None => {}
         }
         self.tree.remove(trie, tag);
+    }
+
+    /// Whether a member's score can change with nothing to do here.
+    #[inline]
+    pub(super) fn keeps_place(&self, trie: &RankedTrie, tag: u32, old: Score, new: Score) -> bool {
+        self.backlog.is_none() && self.tree.keeps_place(trie, tag, old, new)
     }
 
     #[inline]

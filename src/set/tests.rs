@@ -167,6 +167,24 @@ fn a_deep_score_tree_grows_and_shrinks() {
 }
 
 #[test]
+fn increments_stay_in_place_or_pass_and_tie_with_neighbours() {
+    let (mut rng, settings) = (Rng::with_seed(3), settings(3));
+    let (mut set, mut model) = (SortedSet::default(), Model::new());
+    let increment = Update { increments: true, ..Update::default() };
+    for step in 0..40_000 {
+        let chosen = member(rng.usize(..600));
+        let by = score(if step < 1000 { rng.i32(0..3000) } else { rng.i32(-4..=4) });
+        set.add(&chosen, by, increment, &settings);
+        model.entry(chosen).and_modify(|old| *old = score(old.get() + by.get())).or_insert(by);
+        if step % 200 == 0 {
+            let everything = Range::first(usize::MAX, Direction::Forward);
+            assert_eq!(owned(set.select(&everything)), expected(&model, &everything));
+            set.indexed().inspect(|set| set.check());
+        }
+    }
+}
+
+#[test]
 fn a_set_does_not_change_encoding_back_and_forth() {
     let (mut set, settings) = (SortedSet::default(), settings(0));
     let add = |set: &mut SortedSet, member: &[u8]| {

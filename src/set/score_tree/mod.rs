@@ -193,6 +193,21 @@ impl ScoreTree {
         self.merge_leaf(trie, id);
     }
 
+    /// Whether an entry's score can change without its passing a neighbour or leaving its leaf.
+    #[inline]
+    pub(super) fn keeps_place(&self, trie: &RankedTrie, tag: u32, old: Score, new: Score) -> bool {
+        let (id, slot) = slot_of(tag);
+        let leaf = &self.leaves[id];
+        leaf.prefetch();
+        let score_at = |at| Score::from_bits(trie.entry(leaf.handle_at(at)).value());
+        let position = leaf.position_of(slot);
+        if new > old {
+            position + 1 < leaf.len && new < score_at(position + 1)
+        } else {
+            position > 0 && new > score_at(position - 1)
+        }
+    }
+
     /// Adds to the counts above a leaf.
     #[inline]
     fn count(&mut self, leaf: u32, entries: i32) {

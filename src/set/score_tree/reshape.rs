@@ -165,10 +165,8 @@ impl ScoreTree {
     ) -> Option<usize> {
         let inner = &self.inners[parent];
         let position = inner.position_of(child);
-        let pairs = [position, position + 1]
-            .into_iter()
-            .filter(|&right| (1..inner.ids.len()).contains(&right));
-        pairs.into_iter().find(|&right| len(right - 1) + len(right) <= limit)
+        (position.max(1)..inner.ids.len().min(position + 2))
+            .find(|&right| len(right - 1) + len(right) <= limit)
     }
 
     /// Merges a leaf that has lost an entry with a sibling if they fit, and drops it if it is empty.
