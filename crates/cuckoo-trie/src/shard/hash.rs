@@ -96,7 +96,8 @@ pub(crate) struct Home {
 #[derive(Clone, Copy)]
 pub(crate) struct Hasher {
     multiplier: u32,
-    spread: u32,
+    /// Seeds the root's hash and the choice of second buckets.
+    salt: u32,
     mask: u32,
     buckets: u16,
     bits: u8,
@@ -109,7 +110,7 @@ impl Hasher {
         let bits = buckets.ilog2() + TAG_BITS;
         Self {
             multiplier: seed as u32 | 1,
-            spread: (seed >> 32) as u32 | 1,
+            salt: (seed >> 32) as u32,
             mask: (1 << bits) - 1,
             buckets: buckets as u16,
             bits: bits as u8,
@@ -124,7 +125,8 @@ impl Hasher {
 
     #[inline(always)]
     pub(crate) fn root(&self) -> Name {
-        Name { hash: 0, symbol: Symbol::END }
+        // From zero, which any multiplier keeps, some keys would collide under every seed.
+        Name { hash: self.salt & self.mask, symbol: Symbol::END }
     }
 
     #[inline(always)]
@@ -153,7 +155,7 @@ impl Hasher {
     pub(crate) fn alternate(&self, home: Home) -> Home {
         let buckets = u32::from(self.buckets);
         let scattered =
-            u32::from(home.label.tag()).wrapping_add(self.spread).wrapping_mul(GOLDEN_RATIO);
+            u32::from(home.label.tag()).wrapping_add(self.salt).wrapping_mul(GOLDEN_RATIO);
         let distance = 1 + (((scattered >> 16) * (buckets - 1)) >> 16);
         let forward = if home.label.is_secondary() { buckets - distance } else { distance };
         let bucket = home.bucket + forward;
@@ -201,6 +203,21 @@ mod tests {
                 reached[hasher.descendant(hasher.root(), &digits).hash as usize] = true;
             }
             assert!(reached.iter().filter(|&&hit| hit).count() > hasher.range() * 3 / 4);
+        }
+    }
+
+    #[test]
+    fn no_short_key_returns_to_the_root_under_most_seeds() {
+        let mut rng = fastrand::Rng::with_seed(7);
+        for buckets in [2, 4, 8, 16] {
+            let hashers = [(); 64].map(|()| Hasher::new(buckets, rng.u64(..)));
+            let pairs = (0..=u16::MAX).map(|pair| pair.to_be_bytes().to_vec());
+            for key in pairs.chain((0..=u8::MAX).map(|byte| vec![byte])) {
+                let returns = |hasher: &&Hasher| {
+                    hasher.descendant(hasher.root(), &key).hash == hasher.root().hash
+                };
+                assert!(hashers.iter().filter(returns).count() < 20, "{key:?} in {buckets}");
+            }
         }
     }
 
