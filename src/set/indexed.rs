@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use cuckoo_trie::{Direction, Handle, RankedTrie};
 
 use super::cursor::RemovalClock;
-use super::score_order::{ScoreOrder, keys_below};
+use super::ranks::{first_rank, keys_below};
+use super::score_order::ScoreOrder;
 use super::score_tree::ScoreTree;
 use super::select::Source;
 use super::{MemberCut, Outcome, Score, ScoreCut, Selection, Update};
@@ -273,13 +274,5 @@ impl Indexed {
 impl Drop for Indexed {
     fn drop(&mut self) {
         INDEXED_SETS.fetch_sub(1, Ordering::Relaxed);
-    }
-}
-
-/// The rank at which a scan of `ranks` starts, if there are any.
-pub(super) fn first_rank(ranks: &Range<usize>, direction: Direction) -> Option<usize> {
-    match direction {
-        Direction::Forward => ranks.clone().next(),
-        Direction::Reverse => ranks.clone().next_back(),
     }
 }

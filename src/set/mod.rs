@@ -10,6 +10,7 @@ mod flat;
 mod indexed;
 mod member_list;
 mod range;
+mod ranks;
 mod sample;
 mod score;
 mod score_order;

@@ -12,7 +12,7 @@ use std::ops::{Bound, Range};
 
 use cuckoo_trie::{Direction, Entry, Handle, Move, RankedTrie};
 
-use super::indexed::first_rank;
+use super::ranks::{first_rank, keys_below};
 use super::score_tree::{ScoreTree, Target};
 use super::select::Source;
 use super::{Score, ScoreCut};
@@ -29,10 +29,6 @@ struct Backlog {
     /// The members from `from` on that have another score, and so are in the tree. Ranks in the
     /// backlog are ranks in the trie less ranks here. Entries below `from` are stale and cancel out.
     exceptions: RankedTrie,
-}
-
-pub(super) fn keys_below(trie: &RankedTrie, key: &[u8]) -> usize {
-    trie.rank(key).unwrap_or_else(|rank| rank)
 }
 
 impl Backlog {

@@ -17,6 +17,7 @@ mod shard;
 mod sync;
 mod techniques;
 
+#[doc(hidden)]
 pub use arch::prefetch;
 pub use concurrent::{CuckooTrie, Pinned};
 pub use key::Key;

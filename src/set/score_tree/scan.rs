@@ -6,7 +6,7 @@ use arrayvec::ArrayVec;
 use cuckoo_trie::{Direction, Entry, Handle, RankedTrie};
 
 use super::ScoreTree;
-use crate::set::indexed::first_rank;
+use crate::set::ranks::first_rank;
 
 /// How many records are fetched together.
 const WINDOW: usize = 24;

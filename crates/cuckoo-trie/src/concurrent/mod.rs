@@ -75,6 +75,7 @@ impl CuckooTrie {
     }
 
     /// Checks every structural invariant, and names the first that is broken. For tests.
+    #[doc(hidden)]
     pub fn check(&mut self) -> Result<(), &'static str> {
         self.directory.reader().load().check(false)
     }

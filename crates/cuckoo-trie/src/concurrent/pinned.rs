@@ -173,9 +173,7 @@ impl Pinned<'_> {
         self.reader.replace(|current| {
             // Other rebuilds may have shifted the closed shards, but cannot have replaced them.
             let first = current.locate(&old[0].fence);
-            let mut next = current.clone();
-            next.replace(first..first + old.len(), &new);
-            next
+            current.replaced(first..first + old.len(), &new)
         });
         admitted
     }

@@ -9,7 +9,6 @@ use std::ops::Range;
 const MIN_FENCES: usize = 16;
 
 /// Cuts the range of a column's words into equal slots, and knows where each slot's fences start.
-#[derive(Clone)]
 pub(super) struct Guide {
     /// The first column in which the fences differ.
     pub(super) column: usize,

@@ -18,7 +18,7 @@ const COLUMN_BYTES: usize = 8;
 /// How many lookups of a batch are in flight together.
 const BATCH: usize = 16;
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Directory {
     shards: Vec<Arc<Shard>>,
     /// Column `c` has bytes `8c..8c + 8` of each shard's fence, padded with zeros. A search reads
@@ -118,6 +118,14 @@ impl Directory {
         }
         self.guide = Guide::new(&self.columns);
         self.shards.splice(old, new.iter().cloned()).collect()
+    }
+
+    /// A copy with `new` in place of the shards in `old`.
+    pub(crate) fn replaced(&self, old: Range<usize>, new: &[Arc<Shard>]) -> Self {
+        let mut copy =
+            Self { shards: self.shards.clone(), columns: self.columns.clone(), guide: None };
+        copy.replace(old, new);
+        copy
     }
 
     pub(crate) fn bytes(&self) -> usize {

@@ -187,6 +187,7 @@ impl RankedTrie {
     }
 
     /// Checks every structural invariant, and names the first that is broken. For tests.
+    #[doc(hidden)]
     pub fn check(&self) -> Result<(), &'static str> {
         self.directory.check(true)?;
         let (mut keys, mut outside_bytes) = (0, 0);

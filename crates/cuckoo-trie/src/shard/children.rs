@@ -1,6 +1,7 @@
 //! The set of a branch's children, in the node where it fits and in the arena where it does not.
 //!
-//! Lookups never read it: they go straight to the child. It serves to find neighbours and ranks.
+//! A walk goes straight to the child. This set serves to find neighbours and ranks, and to rule out
+//! a child without reading its second bucket.
 
 use super::Shard;
 use super::hash::Symbol;

@@ -13,7 +13,8 @@ const GUESSED_DEPTHS: u32 = 3;
 const GUESSED_RECORDS: usize = 12;
 
 impl Shard {
-    /// Starts to fetch the siblings around where a new key's leaf is likely to go.
+    /// Starts to fetch the siblings around where a new key's leaf is likely to go, unless
+    /// that is right below the root.
     #[inline(always)]
     pub(super) fn prefetch_likely_siblings(&self, suffix: &[u8]) {
         let depths = self.leaf_depths.along(suffix);

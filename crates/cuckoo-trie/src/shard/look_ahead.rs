@@ -83,12 +83,4 @@ impl Shard {
         }
         added.into_iter().take(count).for_each(|record| self.prefetch_record(record));
     }
-
-    /// Brings all the records into the cache, for a rebuild. So many prefetches would be dropped.
-    pub(crate) fn load_records(&self) {
-        let used = (self.counters.used_words.get() as usize).min(self.block.arena_words());
-        for word in (0..used).step_by(LINE_WORDS) {
-            std::hint::black_box(self.block.words::<1>(word)[0].get());
-        }
-    }
 }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use super::Shard;
 use crate::Key;
 use crate::access::{Access, Attempt, Conflict};
-use crate::memory::{RECORD_HEADER_BYTES, RecordHeader, WORD_BYTES};
+use crate::memory::{LINE_WORDS, RECORD_HEADER_BYTES, RecordHeader, WORD_BYTES};
 
 /// The place of a record in its shard's arena, in words.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -103,6 +103,14 @@ impl Shard {
     pub(crate) fn prefetch_record(&self, record: Record) {
         self.block.prefetch_word(record.0.into());
         self.block.prefetch_word(usize::from(record.0) + 3);
+    }
+
+    /// Brings all the records into the cache, for a rebuild. So many prefetches would be dropped.
+    pub(crate) fn load_records(&self) {
+        let used = (self.counters.used_words.get() as usize).min(self.block.arena_words());
+        for word in (0..used).step_by(LINE_WORDS) {
+            std::hint::black_box(self.block.words::<1>(word)[0].get());
+        }
     }
 
     /// Takes words from the arena, or returns `None` if it is full.

@@ -105,10 +105,9 @@ impl Shard {
         let mut found = self.find_at(access, home, is_child)?;
         if found.is_none() {
             // An insert may need the second bucket, but need not wait for it to learn of no child.
-            let home = self.hasher.alternate(home);
-            self.block.prefetch_bucket(home.bucket);
+            self.prefetch_second_home(name);
             if self.has_child(branch.node, symbol) {
-                found = self.find_at(access, home, is_child)?;
+                found = self.find_at(access, self.hasher.alternate(home), is_child)?;
             }
         }
         Ok(found.map(|(slot, node)| Step { node, name, slot, depth: branch.depth + 1 }))
