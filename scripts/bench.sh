@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Measures the figures of docs/benchmarks.md again: all of them, or the parts named.
-# All take about an hour. Run nothing else meanwhile.
+# All take about an hour and a half. Run nothing else meanwhile.
 set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "$(realpath "$0")")/common.sh"
@@ -10,7 +10,7 @@ BENCH=$TARGET/release/ct-bench
 TECHNIQUES=(prefetch leaf-probe look-ahead guessing estimating)
 
 part_commands() { "$BENCH" commands --json; }
-part_commands-valkey() { "$BENCH" commands --json --rounds 1 --server "$(valkey_server)"; }
+part_commands-valkey() { "$BENCH" commands --json --server "$(valkey_server)"; }
 part_commands-small() { "$BENCH" commands --json --members 100; }
 part_ycsb() { "$BENCH" ycsb --json; }
 part_memory() { "$BENCH" memory --json; }
@@ -18,7 +18,7 @@ part_memory-valkey() { "$BENCH" memory --json --server "$(valkey_server)"; }
 part_pauses() { "$BENCH" pauses --json --rounds 1 --members 10000000; }
 part_scale() { "$BENCH" scale --json; }
 part_persistence() { "$BENCH" persistence --json; }
-part_library() { "$BENCH" library --json --rounds 2; }
+part_library() { "$BENCH" library --json; }
 part_techniques() {
     local technique builds=
     for technique in "${TECHNIQUES[@]}"; do
