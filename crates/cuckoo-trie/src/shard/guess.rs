@@ -1,7 +1,7 @@
 //! Fetching what a write will need before it knows for sure. A wrong guess only costs time.
 
 use super::Shard;
-use super::walk::{Path, Step, Stop};
+use super::walk::{Path, Step, Stop, Trail};
 use crate::access::Access;
 use crate::hints::names;
 use crate::record::Record;
@@ -83,11 +83,12 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn find_lead<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Lead {
         let (suffix, hasher) = (self.suffix_of(key), self.table.hasher());
-        let (step, stop) = A::run(|access| self.descend(access, suffix, &mut Path::new()));
+        let Trail { step, stop, .. } =
+            A::run(|access| self.follow(access, suffix, &mut Path::new()));
         let symbol = Symbol::at(suffix, step.depth());
         self.table.prefetch_node(hasher.child(step.name, symbol));
         self.records.prefetch(R::record_at(self.records.usage().used()));
-        if let Stop::NoChild = stop
+        if let Some(Stop::NoChild) = stop
             && let Some((below, false)) = self.table.child_below(step.node, symbol)
         {
             let sibling = hasher.child(step.name, below);

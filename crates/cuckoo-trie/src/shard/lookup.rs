@@ -5,7 +5,7 @@
 //! found this way walks from the root.
 
 use super::Shard;
-use super::walk::{Path, Stop};
+use super::walk::Path;
 use crate::access::{Access, Attempt};
 use crate::hints::names;
 use crate::record::Record;
@@ -90,10 +90,10 @@ impl<R: Records> Shard<R> {
     #[inline(never)]
     fn lookup_from_root<'a, A: Access<'a>>(&'a self, suffix: &[u8]) -> Option<Record> {
         A::run(|access| {
-            let (step, stop) = self.walk(access, suffix, &mut Path::new())?;
+            self.prefetch_path(suffix);
+            let node = self.follow(access, suffix, &mut Path::new())?.step.node;
             access.validate()?;
-            Ok((matches!(stop, Stop::Leaf) && self.is_leaf_of(step.node, suffix))
-                .then(|| step.node.max()))
+            Ok(self.is_leaf_of(node, suffix).then(|| node.max()))
         })
     }
 

@@ -18,7 +18,7 @@
 
 use super::Shard;
 use super::ancestors::Change;
-use super::walk::{Path, Step, Stop};
+use super::walk::{Path, Step};
 use crate::access::{Access, Attempt, Conflict};
 use crate::arch;
 use crate::record::Record;
@@ -65,8 +65,9 @@ impl<R: Records> Shard<R> {
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Attempt<Option<Record>> {
         let mut path = Path::new();
-        let (leaf, stop) = self.walk(access, suffix, &mut path)?;
-        let (Stop::Leaf, Some(branch)) = (stop, path.pop()) else {
+        self.prefetch_path(suffix);
+        let leaf = self.follow(access, suffix, &mut path)?.step;
+        let (true, Some(branch)) = (leaf.node.is_leaf(), path.pop()) else {
             return access.validate().map(|()| None);
         };
         let record = leaf.node.max();

@@ -6,6 +6,7 @@ use super::Shard;
 use crate::access::{Access, Attempt, Conflict};
 use crate::hints::names;
 use crate::key::shared_len;
+use crate::record::Record;
 use crate::records::Records;
 use crate::table::{Colour, Name, Node, Slot, Symbol};
 
@@ -43,6 +44,15 @@ pub(super) enum Stop {
     Diverged { at: usize, theirs: Symbol },
 }
 
+/// Where a walk that trusts long jumps has got to.
+pub(super) struct Trail {
+    pub(super) step: Step,
+    /// `None` at a long jump that leads the key nowhere.
+    pub(super) stop: Option<Stop>,
+    /// A record below the last long jump that was passed, and the depth at which that ends.
+    unread: Option<(Record, usize)>,
+}
+
 impl<R: Records> Shard<R> {
     /// Follows `suffix` as far as the trie goes.
     ///
@@ -67,16 +77,47 @@ impl<R: Records> Shard<R> {
         suffix: &[u8],
         path: &mut Path,
     ) -> Attempt<(Step, Stop)> {
-        let mut step = self.root(access)?;
-        loop {
+        let Trail { step, stop, unread } = self.follow(access, suffix, path)?;
+        // A key that has all the bytes up to the end of the last long jump has passed through each.
+        let agrees = |(below, end): (Record, usize)| {
+            let witness = if step.node.is_leaf() { step.node.max() } else { below };
+            self.records.suffix(witness).compare(&suffix[..end]).0 == end
+        };
+        match stop {
+            Some(stop) if unread.is_none_or(agrees) => Ok((step, stop)),
+            _ => self.back_up(suffix, path, step),
+        }
+    }
+
+    /// Walks as if `suffix` had the bytes of each long jump. If the key is present, this ends at its
+    /// leaf. If not, it may end anywhere.
+    #[inline(always)]
+    pub(super) fn follow<'a, A: Access<'a>>(
+        &'a self,
+        access: &mut A,
+        suffix: &[u8],
+        path: &mut Path,
+    ) -> Attempt<Trail> {
+        let (mut step, mut unread) = (self.root(access)?, None);
+        let stop = loop {
             let next = if step.node.is_leaf() {
-                return Ok((step, Stop::Leaf));
+                break Some(Stop::Leaf);
             } else if step.node.is_jump() {
-                if let Some(stop) = self.divergence(&step, suffix)? {
-                    return Ok((step, stop));
-                }
                 let end = step.depth() + step.node.jump_len();
-                self.landing(access, &step, suffix.get(step.depth()..end).ok_or(Conflict)?)?
+                let is_long = step.node.jump_bytes().is_none();
+                if is_long {
+                    self.records.prefetch(step.node.max());
+                } else if let stop @ Some(_) = self.divergence(&step, suffix)? {
+                    break stop;
+                }
+                let Some(bytes) = suffix.get(step.depth()..end) else { break None };
+                let name = self.table.hasher().descendant(step.name, bytes);
+                let Some(next) = self.find_branch(access, name, step.node.colour(), end as u32)?
+                else {
+                    break None;
+                };
+                unread = if is_long { Some((step.node.max(), end)) } else { unread };
+                next
             } else if step.depth() > suffix.len() {
                 return Err(Conflict);
             } else {
@@ -85,11 +126,27 @@ impl<R: Records> Shard<R> {
                 }
                 match self.child(access, &step, Symbol::at(suffix, step.depth()))? {
                     Some(child) => child,
-                    None => return Ok((step, Stop::NoChild)),
+                    None => break Some(Stop::NoChild),
                 }
             };
             path.push(std::mem::replace(&mut step, next));
+        };
+        Ok(Trail { step, stop, unread })
+    }
+
+    /// Goes back from `last` to the first jump whose bytes `suffix` lacks.
+    #[inline(never)]
+    fn back_up(&self, suffix: &[u8], path: &mut Path, last: Step) -> Attempt<(Step, Stop)> {
+        for index in 0..=path.len() {
+            let step = *path.get(index).unwrap_or(&last);
+            if step.node.is_jump()
+                && let Some(stop) = self.divergence(&step, suffix)?
+            {
+                path.truncate(index);
+                return Ok((step, stop));
+            }
         }
+        Err(Conflict)
     }
 
     /// Starts to fetch the buckets that a walk is likely to read.
@@ -160,9 +217,20 @@ impl<R: Records> Shard<R> {
         colour: Colour,
         depth: u32,
     ) -> Attempt<Step> {
+        self.find_branch(access, name, colour, depth)?.ok_or(Conflict)
+    }
+
+    #[inline(always)]
+    fn find_branch<'a>(
+        &'a self,
+        access: &mut impl Access<'a>,
+        name: Name,
+        colour: Colour,
+        depth: u32,
+    ) -> Attempt<Option<Step>> {
         let wanted = |node: Node| node.is_branch() && node.colour() == colour;
-        let (slot, node) = self.table.find(access, name, wanted)?.ok_or(Conflict)?;
-        Ok(Step { node, name, slot, depth })
+        let found = self.table.find(access, name, wanted)?;
+        Ok(found.map(|(slot, node)| Step { node, name, slot, depth }))
     }
 
     /// Where `suffix` parts from the bytes that a jump skips. A long jump reads them from a key below.
