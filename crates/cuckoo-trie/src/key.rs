@@ -179,7 +179,7 @@ pub(crate) fn leading_word(bytes: &[u8]) -> u64 {
 
 /// The first eight bytes, padded with zeros, as a little-endian number.
 #[inline]
-pub(crate) fn padded_word(bytes: &[u8]) -> u64 {
+pub fn padded_word(bytes: &[u8]) -> u64 {
     if bytes.len() >= 8 { word::<8>(bytes, 0) } else { short_word(bytes) }
 }
 

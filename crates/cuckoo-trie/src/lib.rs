@@ -29,8 +29,12 @@ mod techniques;
 
 #[doc(hidden)]
 pub use arch::{prefetch, prefetch_lines};
+#[doc(hidden)]
+pub use codec::Codec;
 pub use concurrent::{CuckooTrie, Pinned};
 pub use key::Key;
+#[doc(hidden)]
+pub use key::padded_word;
 pub use key_range::KeyRange;
 #[doc(hidden)]
 pub use memory::size_class;

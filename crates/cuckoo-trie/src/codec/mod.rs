@@ -1,201 +1,255 @@
-//! Packing keys with a table of up to 255 frequent strings, each of which becomes one byte.
+//! Packing keys with a table of frequent strings, each of which becomes one byte.
 //!
 //! The scheme is that of FSST (Boncz, Neumann and Leis, VLDB 2020): every key unpacks by itself, at
-//! a load and a store for each code. The `fsst-rs` crate needs about 160 KiB for an encoder and trains
-//! in one step of milliseconds. This one fits in 6 KiB, which a set of a thousand keys can afford, and
-//! trains in short steps.
+//! a load and a store for each code. Here strings are twice as long, and [`runs`] of digits have codes
+//! too. The `fsst-rs` crate needs about 160 KiB for an encoder and trains in one step of milliseconds.
+//! This one fits in 8 KiB, which a set of a thousand keys can afford, and trains in short steps.
+//!
+//! What the codes mean is part of the module's stored format. How they are chosen is not.
 
+mod runs;
 mod sample;
+mod table;
 mod train;
+
+use std::ops::ControlFlow;
+use std::sync::LazyLock;
 
 pub(crate) use sample::Sample;
 pub(crate) use train::Trainer;
 
-use crate::key::padded_word;
+use crate::key::{padded_word, shared_len};
+use crate::memory::Tail;
+use runs::{Alphabets, Run, Spelling};
+use table::{MAX_SYMBOL, MAX_SYMBOLS, Symbol, Table};
 
 /// The next byte stands for itself.
 const ESCAPE: u8 = u8::MAX;
-const MAX_SYMBOL: usize = 8;
-const PAIR_BITS: u32 = 11;
-const LONG_BITS: u32 = 10;
 
+/// Turns text into codes, and back.
 #[derive(Clone)]
-pub(crate) struct Codec {
-    /// The bytes of each code, little-endian and padded with zeros. Unused codes match nothing.
-    symbols: [u64; 256],
-    lens: [u8; 256],
-    /// The codes of symbols of one byte, of two by their hash, and of more by that of the first three.
-    singles: [u8; 256],
-    pairs: [u8; 1 << PAIR_BITS],
-    longs: [u8; 1 << LONG_BITS],
+pub struct Codec {
+    table: Table,
+    alphabets: Alphabets,
 }
 
-#[inline]
-fn slot(word: u64, bytes: u32, bits: u32) -> usize {
-    ((word as u32 & ((1 << (8 * bytes)) - 1)).wrapping_mul(0x9e37_79b1) >> (32 - bits)) as usize
+/// What a part of a text is packed as.
+enum Part<'a> {
+    /// A code, which may be `ESCAPE`, and the part's first byte.
+    Code(u8, u8),
+    Run(&'a Run),
 }
 
-/// The first `len` bytes of a word, from one to eight.
-#[inline]
-fn first_bytes(word: u64, len: usize) -> u64 {
-    const MASKS: [u64; MAX_SYMBOL] =
-        [!0, 0xff, 0xffff, !0 >> 40, !0 >> 32, !0 >> 24, !0 >> 16, !0 >> 8];
-    word & MASKS[len % MAX_SYMBOL]
-}
-
-/// Keeps a choice a branch. Guessing at each symbol's length is quicker than waiting for it.
-#[cold]
-#[inline]
-fn seldom() {}
-
-impl Codec {
-    fn empty() -> Self {
-        Self {
-            symbols: [u64::MAX; 256],
-            lens: [1; 256],
-            singles: [ESCAPE; 256],
-            pairs: [ESCAPE; 1 << PAIR_BITS],
-            longs: [ESCAPE; 1 << LONG_BITS],
+impl Part<'_> {
+    #[inline]
+    fn size(&self) -> usize {
+        match self {
+            Self::Code(code, _) => 1 + usize::from(*code == ESCAPE),
+            Self::Run(run) => run.codes().1,
         }
-    }
-
-    /// Gives `code` to a symbol, unless another has its slot.
-    fn define(&mut self, code: u8, symbol: u64, len: usize) -> bool {
-        let slot = match len {
-            1 => &mut self.singles[symbol as usize],
-            2 => &mut self.pairs[slot(symbol, 2, PAIR_BITS)],
-            _ => &mut self.longs[slot(symbol, 3, LONG_BITS)],
-        };
-        if *slot != ESCAPE {
-            return false;
-        }
-        *slot = code;
-        (self.symbols[usize::from(code)], self.lens[usize::from(code)]) = (symbol, len as u8);
-        true
     }
 
     #[inline]
-    fn symbol(&self, code: u8) -> (u64, usize) {
-        (self.symbols[usize::from(code)], self.lens[usize::from(code)].into())
+    fn write(&self, codes: &mut Tail<'_>) {
+        match self {
+            Self::Code(code, byte) => codes.put(&[*code, *byte], self.size()),
+            Self::Run(run) => codes.put(run.codes().0, self.size()),
+        }
+    }
+}
+
+fn padded(string: &[u8]) -> Option<Symbol> {
+    let mut bytes = [0; MAX_SYMBOL];
+    bytes.get_mut(..string.len())?.copy_from_slice(string);
+    (!string.is_empty()).then_some((bytes, string.len()))
+}
+
+impl Codec {
+    /// The codec whose [`parts`](Self::parts) these are, if there can be one.
+    pub fn from_parts<'a>(
+        alphabets: u8,
+        strings: impl IntoIterator<Item = &'a [u8]>,
+    ) -> Option<Self> {
+        let mut table = Table::new();
+        for string in strings {
+            table.push(padded(string).filter(|_| table.len() < MAX_SYMBOLS)?);
+        }
+        (alphabets < 1 << Alphabets::EACH.len())
+            .then_some(Self { table, alphabets: Alphabets(alphabets) })
     }
 
-    /// The code and length of the longest symbol that `word` starts with, within `left` bytes.
-    #[inline(always)]
-    fn longest(&self, word: u64, left: usize) -> (u8, usize) {
-        let long = self.longs[slot(word, 3, LONG_BITS)];
-        let (symbol, len) = self.symbol(long);
-        if symbol == first_bytes(word, len) && len <= left {
-            return (long, len);
-        }
-        let pair = self.pairs[slot(word, 2, PAIR_BITS)];
-        if self.symbol(pair).0 == word & 0xffff && left >= 2 {
-            return (pair, 2);
-        }
-        seldom();
-        (self.singles[word as u8 as usize], 1)
+    /// The kinds of run that it looks for, and the string of each code.
+    pub fn parts(&self) -> (u8, impl ExactSizeIterator<Item = &[u8]>) {
+        let symbols = (0..self.table.len() as u8).map(|code| self.table.symbol(code));
+        (self.alphabets.0, symbols.map(|(bytes, len)| &bytes[..len]))
     }
 
-    /// Calls `each` with the code of each part of `text`, and its first byte.
+    /// A codec for numbers, hashes and UUIDs, which needs no training.
+    pub fn for_digits() -> &'static Self {
+        static CODEC: LazyLock<Codec> = LazyLock::new(|| {
+            let pairs: [_; 100] =
+                std::array::from_fn(|pair| [pair / 10, pair % 10].map(|digit| b'0' + digit as u8));
+            let strings = pairs.iter().map(|pair| &pair[..]).chain(b"0123456789-.:".chunks(1));
+            Codec::from_parts(Alphabets::HEX.0, strings).expect("the strings are few and short")
+        });
+        &CODEC
+    }
+
+    /// Calls `each` with each part of `text`.
     #[inline(always)]
-    fn parse(&self, text: &[u8], mut each: impl FnMut(u8, u8)) {
-        let mut rest = text;
-        while let Some(word) = rest.first_chunk() {
-            let (code, len) = self.longest(u64::from_le_bytes(*word), MAX_SYMBOL);
-            each(code, word[0]);
-            rest = &rest[len..];
+    fn parse(
+        &self,
+        mut text: &[u8],
+        mut each: impl FnMut(Part<'_>) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let (table, mut run) = (&self.table, Run::new());
+        while let Some(&bytes) = text.first_chunk() {
+            let word = u64::from_le_bytes(bytes);
+            let found = table.find_long(word, text).or_else(|| table.find_middling(word, 8));
+            if found.is_none()
+                && let Some(len) = run.read(text, self.alphabets)
+            {
+                each(Part::Run(&run))?;
+                text = &text[len..];
+                continue;
+            }
+            let (code, len) = found.unwrap_or_else(|| table.find_short(word, 8));
+            each(Part::Code(code, bytes[0]))?;
+            text = &text[len..];
         }
-        let (mut word, mut left) = (padded_word(rest), rest.len());
+        let (mut word, mut left) = (padded_word(text), text.len());
         while left > 0 {
-            let (code, len) = self.longest(word, left);
-            each(code, word as u8);
+            let (code, len) =
+                table.find_middling(word, left).unwrap_or_else(|| table.find_short(word, left));
+            each(Part::Code(code, word as u8))?;
             (word, left) = (word >> (8 * len), left - len);
         }
+        ControlFlow::Continue(())
     }
 
     /// Appends the codes for `text`, which are at most twice as long.
     pub(crate) fn pack(&self, text: &[u8], codes: &mut Vec<u8>) {
-        let mut end = codes.len();
-        codes.resize(end + 2 * text.len(), 0);
-        let room = &mut codes[..];
-        self.parse(text, |code, byte| {
-            room[end..end + 2].copy_from_slice(&[code, byte]);
-            end += 1 + usize::from(code == ESCAPE);
+        let mut codes = Tail::new(codes, 2 * text.len() + Run::MAX_SIZE);
+        _ = self.parse(text, |part| {
+            part.write(&mut codes);
+            ControlFlow::Continue(())
         });
-        codes.truncate(end);
     }
 
-    /// The bytes that `text` takes when it is packed only if that helps.
-    pub(crate) fn stored_len(&self, text: &[u8]) -> usize {
-        let mut len = 0;
-        self.parse(text, |code, _| len += 1 + usize::from(code == ESCAPE));
-        len.min(text.len())
+    /// The same, but gives up at the first byte that has no code. Returns whether it got to the end.
+    pub fn pack_if_known(&self, text: &[u8], codes: &mut Vec<u8>) -> bool {
+        let mut codes = Tail::new(codes, 2 * text.len() + Run::MAX_SIZE);
+        let outcome = self.parse(text, |part| match part {
+            Part::Code(ESCAPE, _) => ControlFlow::Break(()),
+            _ => {
+                part.write(&mut codes);
+                ControlFlow::Continue(())
+            }
+        });
+        outcome.is_continue()
     }
 
-    /// Takes the first symbol off `codes`.
+    /// The bytes that `text` takes when it is packed only if that helps, and its number of parts.
+    fn measure(&self, text: &[u8]) -> (usize, usize) {
+        let (mut len, mut parts) = (0, 0);
+        _ = self.parse(text, |part| {
+            (len, parts) = (len + part.size(), parts + 1);
+            ControlFlow::Continue(())
+        });
+        (len.min(text.len()), parts)
+    }
+
+    /// Takes the first part off `codes`, and returns its text. Fails at their end, or at nonsense.
     #[inline]
-    fn next_symbol(&self, codes: &mut &[u8]) -> Option<(u64, usize)> {
-        match *codes.split_off_first()? {
-            ESCAPE => Some(((*codes.split_off_first()?).into(), 1)),
-            code => Some(self.symbol(code)),
+    fn next_text<'a: 'b, 'b>(
+        &'b self,
+        codes: &mut &'a [u8],
+        room: &'b mut Spelling,
+    ) -> Option<&'b [u8]> {
+        let code = *codes.split_off_first()?;
+        match self.table.symbol(code) {
+            (bytes, len @ 1..) => Some(&bytes[..len]),
+            _ if code == ESCAPE => codes.split_off(..1),
+            _ => {
+                // A copy lets the caller keep its own in registers.
+                let mut rest = *codes;
+                let text = runs::spell(code, &mut rest, room);
+                *codes = rest;
+                text
+            }
         }
     }
 
-    /// Appends the text for `codes`.
+    /// Appends the text for `codes`. Returns false if they are not this codec's.
     #[inline]
-    pub(crate) fn unpack(&self, mut codes: &[u8], text: &mut Vec<u8>) {
-        let mut end = text.len();
-        text.resize(end + MAX_SYMBOL * codes.len(), 0);
-        let room = &mut text[..];
-        while let Some((symbol, len)) = self.next_symbol(&mut codes) {
-            room[end..end + MAX_SYMBOL].copy_from_slice(&symbol.to_le_bytes());
-            end += len;
+    pub fn unpack(&self, mut codes: &[u8], text: &mut Vec<u8>) -> bool {
+        let (mut text, mut room) = (Tail::new(text, MAX_SYMBOL * codes.len()), [0; _]);
+        while let [code, rest @ ..] = codes {
+            if let (bytes, len @ 1..) = self.table.symbol(*code) {
+                text.put(bytes, len);
+                codes = rest;
+            } else {
+                let Some(part) = self.next_text(&mut codes, &mut room) else { return false };
+                text.put(part, part.len());
+            }
         }
-        text.truncate(end);
+        true
     }
 
-    /// The text for `codes`, a byte at a time.
+    /// Copies as many of the first bytes of the text for `codes` as there are and as fit.
     #[inline]
-    pub(crate) fn bytes(&self, mut codes: &[u8]) -> impl Iterator<Item = u8> {
-        let (mut symbol, mut left) = (0_u64, 0);
-        std::iter::from_fn(move || {
-            (symbol, left) =
-                if left > 1 { (symbol >> 8, left - 1) } else { self.next_symbol(&mut codes)? };
-            Some(symbol as u8)
-        })
+    pub(crate) fn copy_start(&self, mut codes: &[u8], mut target: &mut [u8]) {
+        let mut room = [0; _];
+        while !target.is_empty()
+            && let Some(part) = self.next_text(&mut codes, &mut room)
+        {
+            let (filled, rest) = target.split_at_mut(part.len().min(target.len()));
+            filled.copy_from_slice(&part[..filled.len()]);
+            target = rest;
+        }
     }
 
     /// How many bytes the text for `codes` and `other` start with in common, and its next byte.
     #[inline]
     pub(crate) fn compare(&self, mut codes: &[u8], other: &[u8]) -> (usize, Option<u8>) {
-        let mut at = 0;
-        while let (Some(word), [code, more @ ..]) = (other.get(at..at + MAX_SYMBOL), codes)
-            && let (symbol, len) = self.symbol(*code)
-            && symbol == first_bytes(padded_word(word), len)
-        {
-            (at, codes) = (at + len, more);
-        }
-        while let Some((symbol, len)) = self.next_symbol(&mut codes) {
-            let rest = &other[at..];
-            let difference = first_bytes(padded_word(rest), len) ^ symbol;
-            if difference != 0 || rest.len() < len {
-                let shared = (difference.trailing_zeros() as usize / 8).min(rest.len());
-                return (at + shared, Some((symbol >> (8 * shared)) as u8));
+        let (mut rest, mut room) = (other, [0; _]);
+        loop {
+            while let [code, more @ ..] = codes
+                && let Some(len) = self.table.starts(*code, padded_word(rest), rest.len().min(8))
+            {
+                (rest, codes) = (&rest[len..], more);
             }
-            at += len;
+            let at = other.len() - rest.len();
+            let Some(part) = self.next_text(&mut codes, &mut room) else { return (at, None) };
+            let shared = shared_len(part, rest);
+            if let Some(&next) = part.get(shared) {
+                return (at + shared, Some(next));
+            }
+            rest = &rest[shared..];
         }
-        (at, None)
     }
 
     /// Drops the fewest codes that cover `count` bytes. Returns the rest, and the bytes dropped.
     #[inline]
     pub(crate) fn skip<'a>(&self, mut codes: &'a [u8], count: usize) -> (&'a [u8], usize) {
-        let mut dropped = 0;
+        let (mut dropped, mut room) = (0, [0; _]);
         while dropped < count
-            && let Some((_, len)) = self.next_symbol(&mut codes)
+            && let Some(part) = self.next_text(&mut codes, &mut room)
         {
-            dropped += len;
+            dropped += part.len();
         }
         (codes, dropped)
+    }
+
+    /// Appends the text for the fewest codes that cover `count` bytes.
+    #[inline]
+    pub(crate) fn unpack_start(&self, mut codes: &[u8], count: usize, text: &mut Vec<u8>) {
+        let (start, mut room) = (text.len(), [0; _]);
+        while text.len() - start < count
+            && let Some(part) = self.next_text(&mut codes, &mut room)
+        {
+            text.extend_from_slice(part);
+        }
     }
 }
 
@@ -204,10 +258,13 @@ mod tests {
     use super::*;
 
     fn text(rng: &mut fastrand::Rng) -> Vec<u8> {
-        let parts: [&[u8]; 7] =
-            [b"\0", b"\0\0\0", b"\xff", b"\xff\xff", b"ab", b"a long phrase", b"c"];
-        let part =
-            |_| if rng.u8(..20) == 0 { vec![rng.u8(..)] } else { parts[rng.usize(..7)].to_vec() };
+        let parts: [&[u8]; 8] =
+            [b"\0", &[0; 9], b"\xff", b"\xff\xff", b"ab", b"a long phrase", b"a long pause", b"c"];
+        let part = |_| match rng.u8(..20) {
+            0 => vec![rng.u8(..)],
+            1 => format!("{:x}", rng.u128(..) >> rng.u32(..80)).into_bytes(),
+            _ => parts[rng.usize(..parts.len())].to_vec(),
+        };
         (0..6).flat_map(part).collect()
     }
 
@@ -217,13 +274,14 @@ mod tests {
         let mut sample = Sample::default();
         while sample.push(&text(&mut rng)) {}
         let codec = Trainer::new(sample).finish().0;
+        assert_ne!(codec.alphabets, Alphabets::default());
         let (mut plain, mut packed) = (0, 0);
         for _ in 0..20_000 {
             let (mut a, b) = (text(&mut rng), text(&mut rng));
-            a.truncate(rng.usize(..40));
+            a.truncate(rng.usize(..80));
             let (mut codes, mut back) = (Vec::new(), Vec::new());
             codec.pack(&a, &mut codes);
-            codec.unpack(&codes, &mut back);
+            assert!(codec.unpack(&codes, &mut back));
             assert_eq!(back, a);
             for other in [&b[..], &a, &a[..rng.usize(..=a.len())], &[&a[..], &b].concat()] {
                 let shared = crate::key::shared_len(&a, other);
@@ -234,5 +292,34 @@ mod tests {
             (plain, packed) = (plain + a.len(), packed + codes.len());
         }
         assert!(packed < plain / 2, "{packed} of {plain}");
+    }
+
+    #[test]
+    fn any_codes_are_refused_or_read_alike_by_all() {
+        let (mut rng, codec, mut accepted) = (fastrand::Rng::with_seed(2), Codec::for_digits(), 0);
+        for _ in 0..200_000 {
+            let mut codes: Vec<_> = (0..rng.usize(2..40)).map(|_| rng.u8(..114)).collect();
+            codes[0] = rng.u8(245..);
+            let mut text = Vec::new();
+            if codec.unpack(&codes, &mut text) {
+                assert_eq!(codec.compare(&codes, &text), (text.len(), None));
+                assert_eq!(codec.skip(&codes, usize::MAX), (&[][..], text.len()));
+                accepted += 1;
+            }
+        }
+        assert!((10_000..100_000).contains(&accepted), "{accepted}");
+    }
+
+    #[test]
+    fn runs_are_chosen_only_where_strings_do_worse() {
+        let mean_len = |key: &dyn Fn(&mut fastrand::Rng) -> String| {
+            let (mut rng, mut sample) = (fastrand::Rng::with_seed(3), Sample::default());
+            while sample.push(key(&mut rng).as_bytes()) {}
+            let (codec, sample) = Trainer::new(sample).finish();
+            sample.mean_len(Some(&codec))
+        };
+        assert!(mean_len(&|rng| format!("{:032x}", rng.u128(..))) <= 18.0);
+        assert!(mean_len(&|rng| (0..40).map(|_| rng.alphanumeric()).collect()) <= 32.0);
+        assert!(mean_len(&|rng| format!("65f1c2d9a7b3e40812ab{:04x}", rng.u16(..))) < 6.0);
     }
 }

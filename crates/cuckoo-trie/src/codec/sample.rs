@@ -37,8 +37,13 @@ impl Sample {
 
     /// The mean bytes that a key takes with this codec, or with none.
     pub(crate) fn mean_len(&self, codec: Option<&super::Codec>) -> f32 {
-        let len = |key: &[u8]| codec.map_or(key.len(), |codec| codec.stored_len(key));
+        let len = |key: &[u8]| codec.map_or(key.len(), |codec| codec.measure(key).0);
         self.keys(true).map(len).sum::<usize>() as f32 / (self.ends.len() / JUDGED).max(1) as f32
+    }
+
+    /// The bytes that the keys take with this codec, and a quarter more for the time of each part.
+    pub(super) fn cost(&self, codec: &super::Codec) -> usize {
+        self.keys(true).map(|key| codec.measure(key)).map(|(len, parts)| len + parts / 4).sum()
     }
 
     /// Each byte value's share of the sample, in 256ths.

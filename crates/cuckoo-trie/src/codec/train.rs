@@ -4,10 +4,17 @@
 //! follows another. The symbols and joined pairs that cover the most bytes make the next table.
 
 use std::cmp::Reverse;
+use std::ops::ControlFlow;
 
-use super::{Codec, ESCAPE, MAX_SYMBOL, Sample, first_bytes};
+use super::runs::Alphabets;
+use super::table::{MAX_SYMBOL, MAX_SYMBOLS, Table};
+use super::{Codec, ESCAPE, Part, Sample};
 
-const ROUNDS: usize = 6;
+const ROUNDS: usize = 7;
+/// After this round the symbols have their full length, and runs are tried against them.
+const RUNS_ROUND: usize = 4;
+/// A kind of run is looked for if it saves one part in this many.
+const RUNS_SAVING: usize = 32;
 /// Rarer strings are accidents of the sample.
 const MIN_USES: u32 = 3;
 /// A byte with no symbol takes two, and ends the symbols around it.
@@ -58,7 +65,7 @@ impl Pairs {
 
 impl Trainer {
     pub(crate) fn new(sample: Sample) -> Self {
-        Self { sample, codec: Codec::empty(), rounds: 0 }
+        Self { sample, codec: Codec { table: Table::new(), alphabets: Alphabets(0) }, rounds: 0 }
     }
 
     /// Trains for one round. Returns whether more are left.
@@ -74,12 +81,30 @@ impl Trainer {
         candidates.sort_by_key(|&((_, len), uses)| {
             Reverse(uses * if len == 1 { SINGLE_BONUS } else { len as u32 })
         });
-        self.codec = Codec::empty();
-        let mut code = 0;
-        for ((symbol, len), _) in candidates {
-            code += u8::from(code < ESCAPE && self.codec.define(code, symbol, len));
+        let table = &mut self.codec.table;
+        *table = Table::new();
+        for ((bits, len), _) in candidates {
+            let symbol = (bits.to_le_bytes(), len);
+            if table.len() < MAX_SYMBOLS && table.can_find(symbol) {
+                table.push(symbol);
+            }
+        }
+        if self.rounds == RUNS_ROUND {
+            self.choose_runs();
         }
         self.rounds < ROUNDS
+    }
+
+    fn choose_runs(&mut self) {
+        let mut least = self.sample.cost(&self.codec);
+        for alphabet in Alphabets::EACH {
+            let without = self.codec.alphabets;
+            self.codec.alphabets = without.with(alphabet);
+            match self.sample.cost(&self.codec) {
+                cost if cost < least - least / RUNS_SAVING => least = cost,
+                _ => self.codec.alphabets = without,
+            }
+        }
     }
 
     pub(crate) fn finish(mut self) -> (Codec, Sample) {
@@ -89,24 +114,32 @@ impl Trainer {
         (self.codec, self.sample)
     }
 
-    /// Strings, as a word and a length, with their uses. The last round `joins` no new ones, since
+    /// Strings, as a number and a length, with their uses. The last round `joins` no new ones, since
     /// nothing would tell whether they help.
-    fn candidates(&self, joins: bool) -> Vec<((u64, usize), u32)> {
+    fn candidates(&self, joins: bool) -> Vec<((u128, usize), u32)> {
         let mut uses = [0; 1 << TOKEN_BITS];
         let mut pairs = Pairs { slots: vec![0; PAIR_SLOTS], frequent: Vec::new() };
         for key in self.sample.training_keys() {
             let mut before = None;
-            self.codec.parse(key, |code, byte| {
+            _ = self.codec.parse(key, |part| {
+                let Part::Code(code, byte) = part else {
+                    before = None;
+                    return ControlFlow::Continue(());
+                };
                 let token = if code == ESCAPE { 256 + u32::from(byte) } else { code.into() };
                 uses[token as usize] += 1;
                 if let Some(before) = before.replace(token).filter(|_| joins) {
                     pairs.count(before, token);
                 }
+                ControlFlow::Continue(())
             });
         }
         let string = |token: u32| match token.checked_sub(256) {
             Some(byte) => (byte.into(), 1),
-            None => self.codec.symbol(token as u8),
+            None => {
+                let (bytes, len) = self.codec.table.symbol(token as u8);
+                (u128::from_le_bytes(*bytes), len)
+            }
         };
         let used = (0..).zip(uses).filter(|&(_, uses)| uses > 0);
         let mut candidates: Vec<_> = used.map(|(token, uses)| (string(token), uses)).collect();
@@ -114,7 +147,7 @@ impl Trainer {
             let ((first, at), (second, more)) = (string(first), string(second));
             if at < MAX_SYMBOL {
                 let len = MAX_SYMBOL.min(at + more);
-                candidates.push(((first_bytes(first | second << (8 * at), len), len), uses));
+                candidates.push(((first | second << (8 * at), len), uses));
             }
         }
         candidates

@@ -6,10 +6,12 @@ mod chunk;
 mod lines;
 mod pool;
 mod region;
+mod tail;
 
 pub(crate) use arena::Arena;
 pub(crate) use lines::{Bucket, Lines, SLOTS};
 pub(crate) use pool::{Lease, Misplaced, Pool};
+pub(crate) use tail::Tail;
 
 pub(crate) const LINE_BYTES: usize = 64;
 

@@ -1,9 +1,10 @@
 //! Loading sorted keys in bulk.
 
+use std::sync::Arc;
 use std::{error, fmt};
 
 use super::RankedTrie;
-use crate::codec::Sample;
+use crate::codec::{Codec, Sample};
 use crate::directory::{Fence, Shards};
 use crate::rebuild::{Batch, Brief, Outlook};
 use crate::records::{Layout, Packed, Plain};
@@ -64,6 +65,30 @@ impl Builder<Packed> {
     pub fn reserve_tags(&mut self) {
         self.trie.packer.set_has_tags(true);
     }
+
+    /// Packs the keys from about here on with this codec, and trains none.
+    #[doc(hidden)]
+    pub fn set_codec(&mut self, codec: Arc<Codec>) {
+        self.staged.set_codec(codec);
+    }
+
+    /// Adds a key that need not be packed if it comes with `codes`: that codec's for all after so many
+    /// bytes.
+    #[doc(hidden)]
+    #[inline]
+    pub fn push_packed(
+        &mut self,
+        key: &[u8],
+        value: u64,
+        codes: Option<(u8, &[u8])>,
+    ) -> Result<(), OutOfOrder> {
+        self.stage(key, value)?;
+        if let Some((from, codes)) = codes {
+            self.staged.attach_codes(from, codes);
+        }
+        self.weigh_newest();
+        Ok(())
+    }
 }
 
 impl<L: Layout> Builder<L> {
@@ -80,14 +105,24 @@ impl<L: Layout> Builder<L> {
     /// If the key is longer than [`MAX_KEY_LEN`](crate::MAX_KEY_LEN).
     #[inline]
     pub fn push(&mut self, key: &[u8], value: u64) -> Result<(), OutOfOrder> {
+        self.stage(key, value)?;
+        self.weigh_newest();
+        Ok(())
+    }
+
+    #[inline]
+    fn stage(&mut self, key: &[u8], value: u64) -> Result<(), OutOfOrder> {
         assert_key_fits(key);
-        self.staged.push(key, value).then_some(()).ok_or(OutOfOrder)?;
+        self.staged.push(key, value).then_some(()).ok_or(OutOfOrder)
+    }
+
+    #[inline]
+    fn weigh_newest(&mut self) {
         let (inside, outside) = self.staged.sizes(self.staged.len() - 1);
         self.sizes = (self.sizes.0 + inside, self.sizes.1 + outside);
         if self.sizes.0 + self.sizes.1 >= self.weigh_at {
             self.build_if_full();
         }
-        Ok(())
     }
 
     /// Returns the trie.
@@ -122,7 +157,9 @@ impl<L: Layout> Builder<L> {
     /// Builds from the first `len` staged keys, and returns the bytes that their records take.
     fn build(&mut self, len: usize, end: Option<&Fence>) -> usize {
         let shards = self.trie.shards.count();
-        if L::PACKS && shards >= self.train_at && len > 0 {
+        if let Some(codec) = self.staged.codec() {
+            self.trie.packer.adopt(codec);
+        } else if L::PACKS && shards >= self.train_at && len > 0 {
             self.train(len, end);
             self.train_at = shards + (shards + 2).min(MAX_TRAINING_GAP);
         }

@@ -28,7 +28,7 @@ const CODEC_BYTES: usize = size_of::<Codec>() + 16;
 /// A codec is worth its time if it saves this much on a key, and its memory if it saves this many
 /// times its size.
 const MIN_SAVING: f32 = 4.0;
-const MIN_RETURN: f32 = 3.0;
+const MIN_RETURN: f32 = 2.0;
 /// Less of a change in the keys' packed size may be the luck of the sample.
 const CLEAR_CHANGE: f32 = 1.1;
 /// The same for the sum of the changes in the shares of all byte values, in 256ths.
@@ -210,6 +210,13 @@ impl Packer {
         adopts || is_useless
     }
 
+    /// Takes a codec for the next keys of a bulk load.
+    pub(super) fn adopt(&mut self, codec: &Arc<Codec>) {
+        if !self.style.codec.as_ref().is_some_and(|own| Arc::ptr_eq(own, codec)) {
+            (self.style.codec, self.codecs) = (Some(Arc::clone(codec)), self.codecs + 1);
+        }
+    }
+
     /// Trains at once on the next keys of a bulk load, of which there will be `keys` or more. The
     /// shards before keep their codecs.
     pub(super) fn learn(&mut self, sample: Sample, keys: usize) {
@@ -219,7 +226,7 @@ impl Packer {
         }
         let (codec, sample) = Trainer::new(sample).finish();
         if pays(mean_len, keys, old, ratio(&sample, Some(&codec))) {
-            (self.style.codec, self.codecs) = (Some(Arc::new(codec)), self.codecs + 1);
+            self.adopt(&Arc::new(codec));
         }
     }
 }

@@ -3,10 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::codec::Codec;
 use crate::directory::Fence;
 use crate::key::shared_len;
 use crate::record::Record;
-use crate::records::{Draft, Records, long_bytes};
+use crate::records::{Draft, PackedKey, Records, long_bytes};
 use crate::shard::{Shard, Sorted};
 
 pub(crate) struct Batch<'a, R> {
@@ -15,6 +16,23 @@ pub(crate) struct Batch<'a, R> {
     bytes: Vec<u8>,
     long_keys: Vec<Arc<[u8]>>,
     sources: Vec<&'a Shard<R>>,
+    /// What the codes that came with keys are of, and the first item that can have any.
+    codec: Option<Arc<Codec>>,
+    first_coded: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    Shard {
+        source: u8,
+        record: Record,
+    },
+    New,
+    /// A new key that is followed by `len` bytes of codes, for all after its first `from` bytes.
+    Coded {
+        from: u8,
+        len: u16,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -28,8 +46,7 @@ struct Item {
     tag: u32,
     /// About what its record will take.
     size: u16,
-    record: Record,
-    source: Option<u8>,
+    origin: Origin,
 }
 
 /// A run of a batch that is to be one shard.
@@ -40,7 +57,8 @@ pub(super) struct Piece<'a, R> {
 
 impl<R> Default for Batch<'_, R> {
     fn default() -> Self {
-        Self { items: Vec::new(), bytes: Vec::new(), long_keys: Vec::new(), sources: Vec::new() }
+        let (items, bytes, long_keys, sources) = Default::default();
+        Self { items, bytes, long_keys, sources, codec: None, first_coded: 0 }
     }
 }
 
@@ -53,7 +71,7 @@ impl<'a, R: Records> Batch<'a, R> {
         has_tags: bool,
         mut keeps: impl FnMut(Record) -> bool,
     ) {
-        let (records, source) = (shard.records(), Some(self.sources.len() as u8));
+        let (records, source) = (shard.records(), self.sources.len() as u8);
         records.arena().prefetch_span(0..records.usage().used());
         self.sources.push(shard);
         self.items.reserve(shard.len() + 1);
@@ -71,7 +89,8 @@ impl<'a, R: Records> Batch<'a, R> {
             };
             let (value, size) = (records.value(record), records.size(record) as u16);
             let tag = if has_tags { records.tag(record) } else { 0 };
-            let mut item = Item { value, start, len, shared: 0, tag, size, record, source };
+            let origin = Origin::Shard { source, record };
+            let mut item = Item { value, start, len, shared: 0, tag, size, origin };
             item.shared = self.items.last().map_or(0, |last| self.shared_by(last, &item));
             self.items.push(item);
         }
@@ -92,7 +111,7 @@ impl<'a, R: Records> Batch<'a, R> {
             (((self.bytes.len() - key.len()) as u32, key.len() as u32), key.len())
         };
         let (shared, size) = (shared as u32, (R::OVERHEAD + stored) as u16);
-        Item { value, start, len, shared, tag: 0, size, record: Record::HEAD, source: None }
+        Item { value, start, len, shared, tag: 0, size, origin: Origin::New }
     }
 
     /// Adds a key, unless it is not greater than the last.
@@ -106,6 +125,30 @@ impl<'a, R: Records> Batch<'a, R> {
         let item = self.new_item(key, value, shared);
         self.items.push(item);
         true
+    }
+
+    /// Forgets the codes that have come with keys so far, and expects those of another codec.
+    pub(crate) fn set_codec(&mut self, codec: Arc<Codec>) {
+        self.codec = Some(codec);
+        let coded = self.items[self.first_coded..].iter_mut();
+        coded.for_each(|item| item.origin = Origin::New);
+        self.first_coded = self.items.len();
+    }
+
+    pub(crate) fn codec(&self) -> Option<&Arc<Codec>> {
+        self.codec.as_ref()
+    }
+
+    /// Gives the key just pushed the codes for all after its first `from` bytes, if they are of use.
+    #[inline]
+    pub(crate) fn attach_codes(&mut self, from: u8, codes: &[u8]) {
+        if let Some(item) = self.items.last_mut()
+            && !Self::is_long(item)
+            && codes.len() < item.len as usize
+        {
+            item.origin = Origin::Coded { from, len: codes.len() as u16 };
+            self.bytes.extend_from_slice(codes);
+        }
     }
 
     /// Adds the key that caused the rebuild, so that its insert cannot fail twice. Returns its index,
@@ -124,14 +167,10 @@ impl<'a, R: Records> Batch<'a, R> {
 
     /// Drops the first `count` of the keys that were pushed.
     pub(crate) fn drop_first(&mut self, count: usize) {
-        let dropped = self.items.drain(..count);
-        let (bytes, long_keys) = dropped.fold((0, 0), |(bytes, long_keys), item| {
-            if Self::is_long(&item) {
-                (bytes, long_keys + 1)
-            } else {
-                (bytes + item.len, long_keys)
-            }
-        });
+        let long_keys = self.items.drain(..count).filter(Self::is_long).count() as u32;
+        let first_inside = self.items.iter().find(|item| !Self::is_long(item));
+        let bytes = first_inside.map_or(self.bytes.len() as u32, |item| item.start);
+        self.first_coded = self.first_coded.saturating_sub(count);
         self.bytes.drain(..bytes as usize);
         self.long_keys.drain(..long_keys as usize);
         self.items
@@ -141,7 +180,7 @@ impl<'a, R: Records> Batch<'a, R> {
 
     /// The index that a record of the first shard read has.
     pub(crate) fn index_of(&self, record: Record) -> Option<usize> {
-        self.items.iter().position(|item| item.record == record)
+        self.items.iter().position(|item| item.origin == Origin::Shard { source: 0, record })
     }
 
     pub(crate) fn set_value(&mut self, index: usize, value: u64) {
@@ -207,9 +246,29 @@ impl<'a, R: Records> Batch<'a, R> {
 
     /// Each entry's tag, and the number of the shard and the record that it had, if any.
     pub(crate) fn origins(&self) -> impl Iterator<Item = (u32, Option<(u32, Record)>)> {
-        let origin =
-            |item: &Item| Some((self.sources[usize::from(item.source?)].number(), item.record));
+        let origin = |item| self.source_of(item).map(|(shard, record)| (shard.number(), record));
         self.items.iter().map(move |item| (item.tag, origin(item)))
+    }
+
+    #[inline]
+    fn source_of(&self, item: &Item) -> Option<(&'a Shard<R>, Record)> {
+        let Origin::Shard { source, record } = item.origin else { return None };
+        Some((self.sources[usize::from(source)], record))
+    }
+
+    /// An entry's key with the codes that it has, if any.
+    #[inline]
+    fn stored(&self, item: &Item) -> PackedKey<'_> {
+        match (item.origin, &self.codec) {
+            (Origin::Coded { from, len }, Some(codec)) => {
+                let (key, rest) = self.bytes[item.start as usize..].split_at(item.len as usize);
+                PackedKey::from_codes(&key[..from.into()], codec, &rest[..len.into()])
+            }
+            _ => match self.source_of(item) {
+                Some((shard, record)) if R::PACKS => shard.key(record),
+                _ => self.key_of(item).into(),
+            },
+        }
     }
 
     pub(super) fn piece(&self, run: Range<usize>) -> Piece<'_, R> {
@@ -241,9 +300,8 @@ impl<R: Records> Sorted<R> for Piece<'_, R> {
             long_key: batch.long_key_of(item),
             value: item.value,
             tag: item.tag,
-            source: item
-                .source
-                .map(|source| (batch.sources[usize::from(source)].records(), item.record)),
+            source: batch.source_of(item).map(|(shard, record)| (shard.records(), record)),
+            stored: batch.stored(item),
         }
     }
 }

@@ -88,8 +88,10 @@ pub(crate) struct Draft<'a, R> {
     pub(crate) long_key: Option<&'a Arc<[u8]>>,
     pub(crate) value: u64,
     pub(crate) tag: u32,
-    /// Where it is now, from which its codes may be copied.
+    /// Where it is now.
     pub(crate) source: Option<(&'a R, Record)>,
+    /// The key as it is stored now, from which its codes may be copied.
+    pub(crate) stored: PackedKey<'a>,
 }
 
 /// What the records of a new shard are to be like.

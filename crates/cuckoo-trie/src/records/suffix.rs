@@ -29,6 +29,12 @@ impl<'a> Suffix<'a> {
         self.codec.is_none().then_some(self.bytes)
     }
 
+    /// The codec and the codes, if it is packed.
+    #[inline]
+    pub(crate) fn codes(self) -> Option<(&'a Codec, &'a [u8])> {
+        Some((self.codec?, self.bytes))
+    }
+
     /// How many bytes this and `other` start with in common, and this one's next byte.
     #[inline]
     pub(crate) fn compare(self, other: &[u8]) -> (usize, Option<u8>) {
@@ -73,7 +79,7 @@ impl<'a> Suffix<'a> {
     pub(crate) fn append_to(self, text: &mut Vec<u8>) {
         match self.codec {
             None => text.extend_from_slice(self.bytes),
-            Some(codec) => codec.unpack(self.bytes, text),
+            Some(codec) => _ = codec.unpack(self.bytes, text),
         }
     }
 
@@ -84,7 +90,7 @@ impl<'a> Suffix<'a> {
             let len = target.len().min(self.bytes.len());
             return target[..len].copy_from_slice(&self.bytes[..len]);
         };
-        target.iter_mut().zip(codec.bytes(self.bytes)).for_each(|(to, byte)| *to = byte);
+        codec.copy_start(self.bytes, target);
     }
 
     /// The first bytes, `len` or more if there are so many, unpacked into `buffer` if need be.
@@ -94,9 +100,8 @@ impl<'a> Suffix<'a> {
         'a: 'b,
     {
         let Some(codec) = self.codec else { return self.bytes };
-        let (rest, _) = codec.skip(self.bytes, len);
         buffer.clear();
-        codec.unpack(&self.bytes[..self.bytes.len() - rest.len()], buffer);
+        codec.unpack_start(self.bytes, len, buffer);
         buffer
     }
 }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::front::{Body, Distance, Front, TAG};
+use super::front::{Body, Distance, Front, MAX_FRONT, TAG};
 use super::{HEAD_BYTES, Packed};
 use crate::codec::Codec;
-use crate::memory::Arena;
+use crate::memory::{Arena, Tail};
 use crate::record::Record;
 use crate::records::long_keys::LongKeys;
 use crate::records::{Draft, Order, Records, Usage, long_bytes};
@@ -26,10 +26,11 @@ pub(super) fn build<'a>(
     let (base, value_at) = (some[1], TAG + 4 * usize::from(style.has_tags));
 
     let (long_keys, mut long_used, mut saved) = (LongKeys::default(), 0, 0);
-    let (mut image, mut scratch) =
-        (Vec::with_capacity(MAX_BYTES.min(HEAD_BYTES + 64 * keys)), Vec::new());
-    image.resize(HEAD_BYTES, 0);
-    let mut previous = Record::HEAD;
+    let (mut image, mut scratch) = (vec![0; HEAD_BYTES], Vec::new());
+    let most = drafts.clone().map(|draft| draft.key.len().min(Packed::MAX_INLINE_KEY));
+    let room = (most.sum::<usize>() + keys * (MAX_FRONT + 1)).min(MAX_BYTES);
+    let mut tail = Tail::new(&mut image, room + size_of::<Front>());
+    let (mut at, mut previous) = (HEAD_BYTES, Record::HEAD);
     for draft in drafts {
         let suffix = &draft.key[prefix_len..];
         let (body, stored) = match (draft.long_key, &style.codec) {
@@ -44,24 +45,21 @@ pub(super) fn build<'a>(
         };
         let old_width = draft.source.map_or(0, |(old, record)| old.form(record).width());
         let distance = Distance::between(base, draft.value).keeping(old_width);
-        let (at, front) = (image.len(), Front::new(value_at, distance, body));
+        let mut front = Front::new(value_at, distance, body);
         if at + front.size() > MAX_BYTES {
             return None;
         }
         saved += if draft.long_key.is_none() { suffix.len() - stored.len() } else { 0 };
-        image.extend_from_slice(front.bytes());
-        image.extend_from_slice(stored);
-        if image.len() % 2 == 1 {
-            image.push(0);
-        }
-        if style.has_tags {
-            image[at + TAG..][..4].copy_from_slice(&draft.tag.to_le_bytes());
-        }
-        let record = Packed::record_at(at);
-        link(&mut image, previous, record);
+        let (record, end) = (Packed::record_at(at), at + front.size());
+        front.place([Packed::record_at(end), previous], style.has_tags.then_some(draft.tag));
+        tail.put(front.padded(), front.bytes().len());
+        tail.put(stored, stored.len());
+        tail.put(&[0], front.size() - front.bytes().len() - stored.len());
         records.push(record);
-        previous = record;
+        (at, previous) = (end, record);
     }
+    drop(tail);
+    link(&mut image, Record::HEAD, Packed::FIRST.min(previous));
     link(&mut image, previous, Record::HEAD);
     Some(Packed {
         arena: Arena::new(order.pool, (order.room)(image.len())?, &image),
@@ -89,24 +87,19 @@ fn link(image: &mut [u8], first: Record, second: Record) {
 fn codes<'a>(
     draft: &Draft<'a, Packed>,
     prefix_len: usize,
-    codec: &Arc<Codec>,
+    codec: &Codec,
     scratch: &'a mut Vec<u8>,
 ) -> &'a [u8] {
     let (mut end, mut kept) = (draft.key.len(), &[][..]);
-    if let Some((old, record)) = draft.source
-        && old.style.codec.as_ref().is_some_and(|own| Arc::ptr_eq(own, codec))
+    if let Some((old_prefix, own, codes)) = draft.stored.codes()
+        && std::ptr::eq(own, codec)
     {
-        let (Body::Inline { len, is_packed: true }, at) = old.body(record) else {
-            return &draft.key[prefix_len..];
-        };
-        let old_prefix_len = usize::from(old.prefix_len);
-        let dropped;
-        (kept, dropped) =
-            codec.skip(old.arena.bytes(at, len), prefix_len.saturating_sub(old_prefix_len));
-        end = old_prefix_len + dropped;
-        if end == prefix_len {
-            return kept;
+        if old_prefix.len() == prefix_len {
+            return codes;
         }
+        let dropped;
+        (kept, dropped) = codec.skip(codes, prefix_len.saturating_sub(old_prefix.len()));
+        end = old_prefix.len() + dropped;
     }
     scratch.clear();
     codec.pack(&draft.key[prefix_len..end], scratch);

@@ -10,6 +10,8 @@
 //! A value is stored as its signed distance from the shard's base, without the zero bytes at its low
 //! end. Floats that are whole numbers or times have many of those.
 
+use crate::record::Record;
+
 pub(super) const FORM: usize = 4;
 pub(super) const TAG: usize = 6;
 pub(super) const MAX_FRONT: usize = 20;
@@ -139,6 +141,21 @@ impl Front {
     #[inline]
     pub(super) fn bytes(&self) -> &[u8] {
         &self.bytes[..self.len]
+    }
+
+    #[inline]
+    pub(super) fn padded(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// Sets the next record and the previous, and the tag if there is room for one.
+    #[inline]
+    pub(super) fn place(&mut self, [next, previous]: [Record; 2], tag: Option<u32>) {
+        self.bytes[..2].copy_from_slice(&next.0.to_ne_bytes());
+        self.bytes[2..FORM].copy_from_slice(&previous.0.to_ne_bytes());
+        if let Some(tag) = tag {
+            self.bytes[TAG..TAG + 4].copy_from_slice(&tag.to_le_bytes());
+        }
     }
 
     /// The size of the whole record.

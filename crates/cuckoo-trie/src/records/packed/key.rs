@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
 
+use crate::codec::Codec;
 use crate::key::shared_len;
 use crate::records::Suffix;
 
@@ -23,6 +24,20 @@ impl<'a> PackedKey<'a> {
     #[inline]
     pub(crate) fn plain(self) -> Option<crate::Key<'a>> {
         Some(crate::Key::new(self.prefix, self.suffix.unpacked()?))
+    }
+
+    /// The key that is `prefix` and then the text of `codes`, which must be the codec's.
+    #[doc(hidden)]
+    #[inline]
+    pub fn from_codes(prefix: &'a [u8], codec: &'a Codec, codes: &'a [u8]) -> Self {
+        Self { prefix, suffix: Suffix::new(codes, Some(codec)) }
+    }
+
+    /// The reverse, if the key is packed.
+    #[doc(hidden)]
+    #[inline]
+    pub fn codes(&self) -> Option<(&'a [u8], &'a Codec, &'a [u8])> {
+        self.suffix.codes().map(|(codec, codes)| (self.prefix, codec, codes))
     }
 
     /// Copies the key to the end of `bytes`.
