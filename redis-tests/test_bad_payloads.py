@@ -36,9 +36,16 @@ def member(rest, shared=0, score=None, claimed=None):
     return bytes([shared]) + varint(len(rest) if claimed is None else claimed) + rest + score_bytes
 
 
-def chunk(*members, last=True, claimed=None):
+def packed(codes, form=0):
+    return b"\0" + varint(len(codes)) + codes + bytes([128 + form])
+
+
+def chunk(*members, last=True, claimed=None, table=None, alphabets=0):
     count = len(members) if claimed is None else claimed
-    body = (varint(count) if count < 251 else b"\xfc" + struct.pack("<I", count)) + bytes([last])
+    body = (varint(count) if count < 251 else b"\xfc" + struct.pack("<I", count))
+    body += bytes([last + 2 * (table is not None)])
+    if table is not None:
+        body += bytes([alphabets]) + varint(len(table)) + table
     body += b"".join(members)
     return STRING + b"\x80" + struct.pack(">I", len(body)) + body
 
@@ -63,6 +70,20 @@ DAMAGED = {
     "a huge member": chunk(member(b"a", claimed=2**40)),
     "a member of every byte there is": chunk(member(b"a", claimed=2**64 - 1)),
     "a huge chunk": STRING + b"\x81" + struct.pack(">Q", 2**40),
+    "an unknown flag": chunk(member(b"a"), last=5),
+    "an unknown form": chunk(packed(b"\0", form=2), table=b"\1a"),
+    "a score beyond its eight bytes": chunk(packed(b"\0", form=23) + b"\0\0", table=b"\1a"),
+    "codes without a table": chunk(packed(b"\0")),
+    "a code beyond the table": chunk(packed(b"\1"), table=b"\1a"),
+    "an escape of nothing": chunk(packed(b"\xff"), table=b""),
+    "a run cut short": chunk(packed(b"\xf9\x10" + bytes(7)), table=b""),
+    "too long a run": chunk(packed(b"\xf9\x42" + bytes(33)), table=b""),
+    "too many codes": chunk(packed(bytes(4097)), table=b"\1a"),
+    "an empty string": chunk(member(b"a"), table=b"\0"),
+    "too long a string": chunk(member(b"a"), table=b"\x11" + bytes(17)),
+    "a string cut short": chunk(member(b"a"), table=b"\2a"),
+    "too many strings": chunk(member(b"a"), table=b"\1a" * 250),
+    "an unknown alphabet": chunk(member(b"a"), table=b"", alphabets=16),
     "an integer for a chunk": b"\x02\x05",
 }
 
@@ -89,6 +110,9 @@ def test_the_documented_format_is_accepted(capped):
     body = chunk(member(b"car"), last=False) + chunk(member(b"cat", score=2), member(b"s", 3))
     server("RESTORE", "k", 0, sealed(genuine[:ID_LEN] + body + END, genuine))
     assert server("CT.RANGE", "k", 0, -1, "WITHSCORES") == b"car 0 cat 2 cats 2".split()
+    body = chunk(packed(b"\0"), last=False, table=b"\2ab\1c") + chunk(packed(b"\0\1\xff!"))
+    server("RESTORE", "k", 0, sealed(genuine[:ID_LEN] + body + END, genuine), "REPLACE")
+    assert server("CT.RANGE", "k", 0, -1) == [b"ab", b"abc!"]
 
 
 def test_damaged_contents_are_refused(capped, subtests):
@@ -101,7 +125,7 @@ def test_damaged_contents_are_refused(capped, subtests):
 
 def test_other_versions_are_refused(capped):
     server, genuine = capped
-    for version in [0, 2, 255]:
+    for version in [0, 3, 255]:
         body = genuine[: ID_LEN - 1] + bytes([version]) + genuine[ID_LEN:-10]
         assert_refused(server, sealed(body, genuine))
     assert "format version is unknown" in server.log()

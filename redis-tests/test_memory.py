@@ -44,6 +44,18 @@ def test_configs_choose_the_encoding(start):
     assert server("CT.INFO", "missing") is None
 
 
+def test_a_few_members_may_be_long_and_flat(server):
+    def encoding_after(command, *arguments):
+        server(command, "k", *arguments)
+        return server.set_info("k")["encoding"]
+
+    members = [b"%512d" % number for number in range(16)]
+    assert {encoding_after("CT.ADD", 0, member) for member in members} == {"flat"}
+    assert encoding_after("CT.ADD", 0, "short") == "trie"
+    assert encoding_after("CT.REM", *members[:9]) == "flat"
+    assert encoding_after("CT.ADD", 0, b"x" * 513) == "trie"
+
+
 def test_a_big_set_is_counted_and_gives_its_memory_back(server):
     empty, numbers = used_by_data(server), shuffled(1_200_000)
     fill(server, "k", numbers)

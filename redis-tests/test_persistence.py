@@ -5,7 +5,7 @@ import struct
 import threading
 
 import pytest
-from golden.contents import SETS
+from golden.contents import SETS, V2_SETS
 from redis import ConnectionError
 from servers import ROOT, wait_until
 from wire import Wire
@@ -95,12 +95,12 @@ def test_a_snapshot_under_writes_is_of_one_moment(server):
     assert server.restart().digest() == digest
 
 
-@pytest.mark.parametrize("file", ["v1.rdb", "v1.aof", "v1.dump"])
+@pytest.mark.parametrize("file", ["v1.rdb", "v1.aof", "v1.dump", "v2.rdb", "v2.dump"])
 def test_golden_files_load_whole(server, file):
-    expected = SETS
+    expected = V2_SETS if file.startswith("v2") else SETS
     if file.endswith(".dump"):
         server("RESTORE", "large", 0, (GOLDEN / file).read_bytes())
-        expected = {"large": SETS["large"]}
+        expected = {"large": expected["large"]}
     else:
         server.stop()
         is_aof = file.endswith(".aof")

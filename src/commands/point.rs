@@ -10,7 +10,8 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
     let (update, settings) = (request.update, settings());
     let (mut added, mut changed, mut trimmed, mut last) = (0, 0, 0, Outcome::Skipped);
     let mut key = call.keys.write(KEY)?;
-    if let Some(set) = if update.only_existing { key.set_mut() } else { Some(key.set_or_new()) } {
+    if let Some(mut set) = if update.only_existing { key.set_mut() } else { Some(key.set_or_new()) }
+    {
         if set.len() + request.members.len() > MAX_MEMBERS && !update.only_existing {
             return Err(refused(Refusal::TooManyMembers));
         }
@@ -24,7 +25,8 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
             return Err("ERR resulting score is not a number (NaN)".into());
         }
         if let Some(cap) = request.cap.filter(|cap| set.len() > cap.len) {
-            trimmed = set.remove_range(&Range::first(set.len() - cap.len, cap.trims), &settings);
+            let excess = Range::first(set.len() - cap.len, cap.trims);
+            trimmed = set.remove_range(&excess, &settings);
         }
     }
     if update.increments {
@@ -48,7 +50,7 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
 
 pub fn remove(call: &mut Call<'_>) -> Done {
     let mut key = call.keys.write(KEY)?;
-    let removed = key.set_mut().map_or(0, |set| set.remove_many(&call.args[2..], &settings()));
+    let removed = key.set_mut().map_or(0, |mut set| set.remove_many(&call.args[2..], &settings()));
     call.reply.count(removed);
     if removed > 0 {
         key.commit(c"zrem");

@@ -34,7 +34,7 @@ fn pop_from(
     style: Style,
 ) -> Result<bool, Error> {
     let mut key = call.keys.write(index)?;
-    let Some(set) = key.set_mut() else { return Ok(false) };
+    let Some(mut set) = key.set_mut() else { return Ok(false) };
     let (mut range, reply) = (Range::first(pop.count, pop.direction), &mut call.reply);
     if highest < Score::HIGHEST {
         range.bounds = Bounds::Scores(ScoreCut::Below(Score::LOWEST), ScoreCut::Above(highest));
@@ -56,6 +56,7 @@ fn pop_from(
             Shape::Pairs.list(reply, members);
         }
     });
+    drop(set);
     if count > 0 {
         key.commit(event(pop.direction));
         match (style, pop.direction) {

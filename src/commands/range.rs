@@ -46,7 +46,7 @@ pub fn store(call: &mut Call<'_>) -> Done {
 pub fn remove(call: &mut Call<'_>, by: By) -> Done {
     let range = Range::new(range::bounds(by, call.args[2], call.args[3])?);
     let mut key = call.keys.write(KEY)?;
-    let removed = key.set_mut().map_or(0, |set| set.remove_range(&range, &settings()));
+    let removed = key.set_mut().map_or(0, |mut set| set.remove_range(&range, &settings()));
     call.reply.count(removed);
     if removed > 0 {
         key.commit(match by {

@@ -12,12 +12,13 @@ const DESTINATION: usize = 2;
 pub fn pop_by_score(call: &mut Call<'_>) -> Done {
     let range = take::pop_by_score(call.args)?;
     let (mut key, reply) = (call.keys.write(KEY)?, &mut call.reply);
-    let Some(set) = key.set_mut() else {
+    let Some(mut set) = key.set_mut() else {
         reply.array(0);
         return Ok(());
     };
     let count =
         set.take_range(&range, &settings(), |members| Shape::new(true, reply).list(reply, members));
+    drop(set);
     if count > 0 {
         key.commit(pop::event(range.direction));
         call.replicate(count);
@@ -28,25 +29,27 @@ pub fn pop_by_score(call: &mut Call<'_>) -> Done {
 pub fn move_by_score(call: &mut Call<'_>) -> Done {
     let (range, new_score) = take::move_by_score(call.args)?;
     let is_in_place = call.args[KEY] == call.args[DESTINATION];
-    let room = MAX_MEMBERS - call.keys.write(DESTINATION)?.set_mut().map_or(0, |set| set.len());
+    let room = MAX_MEMBERS - call.keys.write(DESTINATION)?.set().map_or(0, |set| set.len());
     let mut source = call.keys.write(KEY)?;
     let moved: MemberList =
-        source.set_mut().map_or_else(Selection::empty, |set| set.select(&range)).collect();
+        source.set().map_or_else(Selection::empty, |set| set.select(&range)).collect();
     if moved.len() > room && !is_in_place {
         return Err(refused(Refusal::TooManyMembers));
     }
     let members = moved.iter().map(|(member, score)| (member.into(), score));
     Shape::new(true, &mut call.reply).list(&mut call.reply, members);
-    let Some(set) = source.set_mut().filter(|_| moved.len() > 0) else { return Ok(()) };
+    if moved.len() == 0 {
+        return Ok(());
+    }
     // In place only scores change, so the key never goes away, and keeps its expiry.
     let (removed, mut destination) = if is_in_place {
         (0, source)
     } else {
-        let removed = set.remove_range(&range, &settings());
+        let removed = source.set_mut().map_or(0, |mut set| set.remove_range(&range, &settings()));
         source.commit(pop::event(Direction::Forward));
         (removed, call.keys.write(DESTINATION)?)
     };
-    let changed = add_all(destination.set_or_new(), &moved, new_score);
+    let changed = add_all(&mut destination.set_or_new(), &moved, new_score);
     if changed > 0 {
         destination.commit(c"zadd");
     } else {

@@ -1,9 +1,9 @@
 //! The callbacks through which the server saves, loads, copies, measures and frees a set.
 //!
-//! In each, `value` is a leaked `Box<SortedSet>` that the server keeps alive during the call.
+//! In each, `value` is a set that the server keeps alive during the call.
 
 use std::ffi::{c_int, c_void};
-use std::ptr::{self, NonNull};
+use std::ptr;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
 use redis_module::raw::{
@@ -11,7 +11,8 @@ use redis_module::raw::{
 };
 
 use super::string::{OwnedBuffer, OwnedString};
-use super::{Context, defrag, guarded, log_warning, settings, upkeep};
+use super::value::Value;
+use super::{Context, defrag, guarded, log_warning, settings};
 use crate::persistence::{aof, rdb};
 use crate::set::SortedSet;
 
@@ -56,16 +57,8 @@ pub(super) fn register_type(context: Context) -> Option<()> {
     (!created.is_null()).then_some(())
 }
 
-/// # Safety
-///
-/// `value` is a value of our type that nothing changes or frees during `'a`.
-unsafe fn set_of<'a>(value: *const c_void) -> &'a SortedSet {
-    // SAFETY: by the contract.
-    unsafe { &*value.cast() }
-}
-
 fn into_value(set: Option<SortedSet>) -> *mut c_void {
-    set.map_or(ptr::null_mut(), |set| Box::into_raw(Box::new(set)).cast())
+    set.map_or(ptr::null_mut(), |set| Value::from(set).as_ptr())
 }
 
 unsafe extern "C" fn load(io: *mut RedisModuleIO, version: c_int) -> *mut c_void {
@@ -84,7 +77,7 @@ unsafe extern "C" fn load(io: *mut RedisModuleIO, version: c_int) -> *mut c_void
 unsafe extern "C" fn save(io: *mut RedisModuleIO, value: *mut c_void) {
     // SAFETY: the value and the stream are live, and the server copies each chunk.
     unsafe {
-        rdb::save(set_of(value), |chunk| {
+        rdb::save(&Value::at(value), |chunk| {
             api!(RedisModule_SaveStringBuffer)(io, chunk.as_ptr().cast(), chunk.len())
         })
     }
@@ -96,7 +89,7 @@ unsafe extern "C" fn rewrite(
     value: *mut c_void,
 ) {
     // SAFETY: the value is live.
-    aof::rewrite(unsafe { set_of(value) }, |arguments| {
+    aof::rewrite(&*unsafe { Value::at(value) }, |arguments| {
         let strings: Vec<_> = arguments.iter().map(|argument| OwnedString::new(argument)).collect();
         // SAFETY: the format names a string, then an array of strings and its length.
         unsafe {
@@ -116,7 +109,7 @@ unsafe extern "C" fn digest(digest: *mut RedisModuleDigest, value: *mut c_void) 
     let mut buffer = Vec::new();
     // SAFETY: the value and the digest are live, and the server only reads the bytes.
     unsafe {
-        for (member, score) in set_of(value).members() {
+        for (member, score) in Value::at(value).members() {
             let member = member.joined(&mut buffer);
             api!(RedisModule_DigestAddStringBuffer)(digest, member.as_ptr().cast(), member.len());
             api!(RedisModule_DigestAddLongLong)(digest, score.get().to_bits() as i64);
@@ -131,12 +124,12 @@ unsafe extern "C" fn copy(
     value: *const c_void,
 ) -> *mut c_void {
     // SAFETY: the value is live.
-    into_value(guarded(|| unsafe { set_of(value) }.duplicate(&settings())))
+    into_value(guarded(|| unsafe { Value::at(value) }.duplicate(&settings())))
 }
 
 unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {
     // SAFETY: the value is live.
-    unsafe { set_of(value) }.bytes()
+    unsafe { Value::at(value) }.bytes()
 }
 
 /// The server frees a value on another thread if this is above 64, so from 2 MiB. Smaller sets are
@@ -144,14 +137,14 @@ unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {
 /// size it is above 1,000, where by default the server defragments a value in steps.
 unsafe extern "C" fn free_effort(_: *mut RedisModuleString, value: *const c_void) -> usize {
     // SAFETY: the value is live.
-    let bytes = unsafe { set_of(value) }.bytes();
+    let bytes = unsafe { Value::at(value) }.bytes();
     if bytes < LARGE_SET_BYTES { 1 } else { bytes >> 11 }
 }
 
 /// May run on a background thread.
 unsafe extern "C" fn free(value: *mut c_void) {
-    let Some(set) = NonNull::new(value.cast::<SortedSet>()) else { return };
-    upkeep::cancel(set);
-    // SAFETY: the server is done with the value, and upkeep no longer knows of it.
-    drop(unsafe { Box::from_raw(set.as_ptr()) });
+    if !value.is_null() {
+        // SAFETY: the server is done with the value.
+        unsafe { Value::at(value).free() };
+    }
 }

@@ -4,13 +4,13 @@
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_ulong, c_void};
-use std::ptr::{self, NonNull};
+use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use redis_module::raw::{RedisModuleDefragCtx, RedisModuleString};
 
-use super::{OK, guarded, upkeep};
-use crate::set::SortedSet;
+use super::value::Value;
+use super::{OK, guarded};
 
 /// Saves all other allocations the cost of a thread-local.
 static IS_RUNNING: AtomicBool = AtomicBool::new(false);
@@ -52,21 +52,18 @@ pub(super) unsafe extern "C" fn defrag(
 ) -> c_int {
     CONTEXT.set(context);
     IS_RUNNING.store(true, Ordering::Relaxed);
-    // SAFETY: the context is live. The value is a boxed set that no command is using, and the
-    // server takes its new address from the same place.
+    // SAFETY: the context is live. The value is a set that no command is using, and the
+    // server takes its new word from the same place.
     let is_unfinished = guarded(|| unsafe {
-        let (mut step, mut set) = (0, NonNull::new_unchecked((*value).cast::<SortedSet>()));
+        let (mut step, mut set) = (0, Value::at(*value));
         let can_resume = api!(RedisModule_DefragCursorGet)(context, &mut step) == OK;
-        if step == 0 && !upkeep::is_scheduled(set) {
-            set = NonNull::from(Box::leak(Box::new(std::mem::take(set.as_mut()))));
-            drop(Box::from_raw(value.replace(set.as_ptr().cast()).cast::<SortedSet>()));
-        }
-        while set.as_mut().reallocate(step as usize) {
+        while set.set_mut().reallocate(step as usize) {
             step += 1 as c_ulong;
             if can_resume && api!(RedisModule_DefragShouldStop)(context) != 0 {
                 return api!(RedisModule_DefragCursorSet)(context, step) == OK;
             }
         }
+        *value = set.as_ptr();
         false
     });
     IS_RUNNING.store(false, Ordering::Relaxed);

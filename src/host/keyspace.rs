@@ -6,12 +6,12 @@
 use std::ffi::{CStr, c_int};
 use std::marker::PhantomData;
 use std::mem;
-use std::ptr::NonNull;
 
 use redis_module::raw::{self, RedisModuleKey, RedisModuleString};
 
 use super::data_type::{LARGE_SET_BYTES, set_type};
 use super::place::Place;
+use super::value::{Editing, Value};
 use super::{Context, Error, blocking, upkeep, workers};
 use crate::set::SortedSet;
 
@@ -44,13 +44,12 @@ impl OpenKey<'_> {
 
     /// The key's set, or `None` if the key does not exist.
     #[inline]
-    pub(super) fn set(&self) -> Result<Option<NonNull<SortedSet>>, Error> {
+    pub(super) fn set(&self) -> Result<Option<Value>, Error> {
         // SAFETY: the key is open or null, and the server gives no type for anything but a module's.
         if unsafe { api!(RedisModule_ModuleTypeGetType)(self.0) } == set_type() {
-            // SAFETY: as above.
-            return Ok(NonNull::new(
-                unsafe { api!(RedisModule_ModuleTypeGetValue)(self.0) }.cast(),
-            ));
+            // SAFETY: the value is ours. Its holder keeps the key open, and no other key is written
+            // while one is open.
+            return Ok(Some(unsafe { Value::at(api!(RedisModule_ModuleTypeGetValue)(self.0)) }));
         }
         if self.kind() == raw::REDISMODULE_KEYTYPE_EMPTY { Ok(None) } else { Err(WRONG_TYPE) }
     }
@@ -60,11 +59,11 @@ impl OpenKey<'_> {
     }
 
     /// Gives a key open for writing a new value, and no expiry.
-    pub(super) fn store(&mut self, set: SortedSet) -> NonNull<SortedSet> {
-        let set = NonNull::from(Box::leak(Box::new(set)));
+    pub(super) fn store(&mut self, set: SortedSet) -> Value {
+        let set = Value::from(set);
         // SAFETY: the key is open for writing. The server frees the value through our callback.
         self.refill(|key| unsafe {
-            api!(RedisModule_ModuleTypeSetValue)(key.0, set_type(), set.as_ptr().cast());
+            api!(RedisModule_ModuleTypeSetValue)(key.0, set_type(), set.as_ptr());
         });
         set
     }
@@ -95,14 +94,13 @@ impl Drop for OpenKey<'_> {
 /// A key that holds a set or nothing, open for reading.
 pub struct ReadKey<'a> {
     _key: OpenKey<'a>,
-    set: Option<NonNull<SortedSet>>,
+    set: Option<Value>,
 }
 
 impl ReadKey<'_> {
     #[inline]
     pub fn set(&self) -> Option<&SortedSet> {
-        // SAFETY: the set lives while its key is open, and no key can be written meanwhile.
-        self.set.map(|set| unsafe { set.as_ref() })
+        self.set.as_deref()
     }
 }
 
@@ -111,7 +109,7 @@ pub struct WriteKey<'a> {
     pub(super) key: OpenKey<'a>,
     context: Context,
     name: *mut RedisModuleString,
-    pub(super) set: Option<NonNull<SortedSet>>,
+    pub(super) set: Option<Value>,
 }
 
 impl Keyspace<'_> {
@@ -169,10 +167,12 @@ impl Keyspace<'_> {
             return existed;
         }
         // In place where it can, since the server takes a new value for a new key and says so.
-        match key.set_mut() {
-            Some(old) if old.bytes() >= LARGE_SET_BYTES => workers::discard(mem::replace(old, set)),
-            Some(old) => *old = set,
-            None => key.set = Some(key.key.store(set)),
+        if key.set.is_none() {
+            key.set = Some(key.key.store(set));
+        } else if let old = mem::replace(&mut *key.set_or_new(), set)
+            && old.bytes() >= LARGE_SET_BYTES
+        {
+            workers::discard(old);
         }
         // SAFETY: the key is open for writing.
         unsafe { api!(RedisModule_SetExpire)(key.key.0, raw::REDISMODULE_NO_EXPIRE.into()) };
@@ -183,17 +183,22 @@ impl Keyspace<'_> {
 
 impl WriteKey<'_> {
     #[inline]
-    pub fn set_mut(&mut self) -> Option<&mut SortedSet> {
-        // SAFETY: the set lives while its key is open, and this is the only open key.
-        self.set.map(|mut set| unsafe { set.as_mut() })
+    pub fn set(&self) -> Option<&SortedSet> {
+        self.set.as_deref()
+    }
+
+    #[inline]
+    pub fn set_mut(&mut self) -> Option<Editing<'_>> {
+        // SAFETY: the value is this key's, which is open for writing and is the only open key.
+        self.set.as_mut().map(|set| unsafe { set.edit(self.key.0) })
     }
 
     /// The key's set, made empty if the key does not exist. The caller goes on to add to it.
     #[inline]
-    pub fn set_or_new(&mut self) -> &mut SortedSet {
+    pub fn set_or_new(&mut self) -> Editing<'_> {
         let set = self.set.get_or_insert_with(|| self.key.store(SortedSet::default()));
         // SAFETY: as in `set_mut`.
-        unsafe { set.as_mut() }
+        unsafe { set.edit(self.key.0) }
     }
 
     /// Reports a change to watchers and subscribers, and deletes the key if its set is now empty.
@@ -204,11 +209,9 @@ impl WriteKey<'_> {
 
     /// Commits several changes, each with its event.
     #[inline]
-    pub fn commit_all(mut self, events: &[&CStr]) {
-        let is_empty = self.set_mut().is_some_and(|set| set.is_empty());
-        if self.set_mut().is_some_and(|set| set.needs_upkeep())
-            && let Some(set) = self.set
-        {
+    pub fn commit_all(self, events: &[&CStr]) {
+        let is_empty = self.set().is_some_and(SortedSet::is_empty);
+        if let Some(set) = self.set.as_ref().filter(|set| set.needs_upkeep()) {
             upkeep::schedule(set);
         }
         self.finish(events, is_empty);

@@ -38,6 +38,7 @@ mod string;
 mod take_over;
 mod timer;
 mod upkeep;
+mod value;
 mod workers;
 
 pub use allocator::Allocator;

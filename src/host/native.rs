@@ -159,7 +159,7 @@ impl Keyspace<'_> {
     /// missing or native already.
     pub fn export(&mut self, index: usize) -> Result<Option<WriteKey<'_>>, Error> {
         let Some(mut key) = self.open_to_convert(index, true)? else { return Ok(None) };
-        let set = key.set_mut().map(std::mem::take).unwrap_or_default();
+        let set = key.set_mut().map(|mut set| std::mem::take(&mut *set)).unwrap_or_default();
         key.set = None;
         keeping_expiry(&mut key.key, |key| key.store_natively(&set));
         Ok(Some(key))

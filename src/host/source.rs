@@ -3,13 +3,13 @@
 use std::cell::OnceCell;
 use std::collections::HashSet;
 use std::ops::{ControlFlow, Range};
-use std::ptr::NonNull;
 
 use redis_module::raw::{self, RedisModuleString};
 
 use super::keyspace::OpenKey;
 use super::native::Visitor;
 use super::string::{OwnedString, bytes_of};
+use super::value::Value;
 use super::{Context, Error, Keyspace};
 use crate::set::{Input, Score, SortedSet};
 
@@ -24,7 +24,7 @@ pub struct Source<'a> {
 
 enum Kind {
     Missing,
-    Ours(NonNull<SortedSet>),
+    Ours(Value),
     Sorted,
     Plain(Plain),
 }
@@ -77,8 +77,7 @@ impl Source<'_> {
     }
 
     pub fn ours(&self) -> Option<&SortedSet> {
-        // SAFETY: the set lives while its key is open, and no key can be written meanwhile.
-        if let Kind::Ours(set) = self.kind { Some(unsafe { set.as_ref() }) } else { None }
+        if let Kind::Ours(set) = &self.kind { Some(set) } else { None }
     }
 }
 

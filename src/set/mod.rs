@@ -8,6 +8,7 @@ mod backlog;
 mod buffer;
 mod builder;
 mod cursor;
+mod encoding;
 mod flat;
 mod indexed;
 mod member_list;
@@ -28,7 +29,6 @@ pub use algebra::{Aggregate, Input, Operand, difference, intersection, intersect
 pub use buffer::Buffer;
 pub use builder::{Refusal, SetBuilder};
 pub use cuckoo_trie::{Direction, PackedKey as Key};
-pub use flat::MAX_MEMBER_LEN as MAX_FLAT_MEMBER_LEN;
 pub use indexed::{Footprint, Progress, indexed_sets};
 pub use member_list::MemberList;
 pub use range::{Bounds, MemberCut, Range, ScoreCut};
@@ -37,6 +37,7 @@ pub use select::{Member, Selection};
 pub use snapshot::{Snapshot, Version};
 pub use update::{Outcome, Update};
 
+use encoding::{Encoded, Encoding};
 use flat::Flat;
 use indexed::Indexed;
 
@@ -46,6 +47,10 @@ type Entry<'a> = cuckoo_trie::Entry<'a, cuckoo_trie::Packed>;
 pub const MAX_MEMBER_LEN: usize = 16 << 20;
 /// The score tree numbers its slots in 32 bits, and its leaves can be sparse.
 pub const MAX_MEMBERS: usize = 1 << 30;
+pub const MAX_FLAT_MEMBER_LEN: usize = 255;
+/// A flat set with this part of the most members may have them this many times as long. Its buffer is
+/// no larger, and a trie's fixed costs would be.
+const FEW_SHARE: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -59,30 +64,32 @@ impl Settings {
     pub const DEFAULT: Self =
         Self { max_flat_members: 128, max_flat_member_len: 64, trie: cuckoo_trie::Options::new() };
 
-    fn allows_flat(&self, members: usize, member_len: usize) -> bool {
-        members <= self.max_flat_members && member_len <= self.max_flat_member_len
+    #[inline]
+    fn max_few(&self) -> usize {
+        self.max_flat_members / FEW_SHARE
+    }
+
+    #[inline]
+    fn allows_flat(&self, members: usize, longest: usize) -> bool {
+        let factor = if members <= self.max_few() { FEW_SHARE } else { 1 };
+        members <= self.max_flat_members && longest <= factor * self.max_flat_member_len
     }
 }
 
 pub struct SortedSet(Encoding);
 
-enum Encoding {
-    Flat(Flat),
-    Indexed(Box<Indexed>),
-}
-
 impl Default for SortedSet {
     fn default() -> Self {
-        Self(Encoding::Flat(Flat::default()))
+        Flat::default().into()
     }
 }
 
 impl SortedSet {
     #[inline]
     pub fn len(&self) -> usize {
-        match &self.0 {
-            Encoding::Flat(flat) => flat.len(),
-            Encoding::Indexed(set) => set.trie().len(),
+        match self.0.get() {
+            Encoded::Flat(flat) => flat.len(),
+            Encoded::Indexed(set) => set.trie().len(),
         }
     }
 
@@ -91,22 +98,22 @@ impl SortedSet {
     }
 
     pub fn is_flat(&self) -> bool {
-        matches!(self.0, Encoding::Flat(_))
+        matches!(self.0.get(), Encoded::Flat(_))
     }
 
     #[inline]
     pub fn score(&self, member: &[u8]) -> Option<Score> {
-        match &self.0 {
-            Encoding::Flat(flat) => flat.find(member).map(|(_, entry)| entry.score()),
-            Encoding::Indexed(set) => set.trie().get(member).map(Score::from_bits),
+        match self.0.get() {
+            Encoded::Flat(flat) => flat.find(member).map(|(_, score)| score),
+            Encoded::Indexed(set) => set.trie().get(member).map(Score::from_bits),
         }
     }
 
     /// Calls `each` with the score of each member, overlapping their memory reads.
     pub fn scores(&self, members: &[&[u8]], mut each: impl FnMut(Option<Score>)) {
-        match &self.0 {
-            Encoding::Flat(_) => members.iter().for_each(|member| each(self.score(member))),
-            Encoding::Indexed(set) => {
+        match self.0.get() {
+            Encoded::Flat(_) => members.iter().for_each(|member| each(self.score(member))),
+            Encoded::Indexed(set) => {
                 set.trie().get_many(members, |bits| each(bits.map(Score::from_bits)))
             }
         }
@@ -114,9 +121,9 @@ impl SortedSet {
 
     /// A member's place in score order, and its score.
     pub fn rank(&self, member: &[u8]) -> Option<(usize, Score)> {
-        match &self.0 {
-            Encoding::Flat(flat) => flat.find(member).map(|(rank, entry)| (rank, entry.score())),
-            Encoding::Indexed(set) => set.rank(member),
+        match self.0.get() {
+            Encoded::Flat(flat) => flat.find(member),
+            Encoded::Indexed(set) => set.rank(member),
         }
     }
 
@@ -128,10 +135,11 @@ impl SortedSet {
         update: Update,
         settings: &Settings,
     ) -> Outcome {
-        match &mut self.0 {
-            Encoding::Indexed(set) => set.add(member, score, update),
-            Encoding::Flat(flat) => {
-                let has_room = settings.allows_flat(flat.len() + 1, member.len());
+        match self.0.get_mut() {
+            Encoded::Indexed(set) => set.add(member, score, update),
+            Encoded::Flat(flat) => {
+                let others = if flat.len() == settings.max_few() { flat.longest() } else { 0 };
+                let has_room = settings.allows_flat(flat.len() + 1, member.len().max(others));
                 flat.add(member, score, update, has_room).unwrap_or_else(|| {
                     self.promote(settings);
                     self.add(member, score, update, settings)
@@ -150,7 +158,7 @@ impl SortedSet {
         mut each: impl FnMut(Outcome),
     ) {
         while let [(score, member), rest @ ..] = members {
-            if let (Encoding::Indexed(set), [_, ..]) = (&mut self.0, rest) {
+            if let (Encoded::Indexed(set), [_, ..]) = (self.0.get_mut(), rest) {
                 return set.add_many(members, update, &mut each);
             }
             each(self.add(member, *score, update, settings));
@@ -160,25 +168,24 @@ impl SortedSet {
 
     /// Moves part `step` of the set into fresh allocations. Returns whether more parts follow.
     pub fn reallocate(&mut self, step: usize) -> bool {
-        match &mut self.0 {
-            Encoding::Flat(flat) => *flat = flat.clone(),
-            Encoding::Indexed(set) => return set.reallocate(step),
+        match self.0.get_mut() {
+            Encoded::Flat(flat) => *flat = flat.clone(),
+            Encoded::Indexed(set) => return set.reallocate(step),
         }
         false
     }
 
     fn promote(&mut self, settings: &Settings) {
         let members: MemberList = self.members().collect();
-        self.0 = Encoding::Indexed(builder::TrieBuilder::new(members.iter(), settings).finish());
+        *self = builder::TrieBuilder::new(members.iter(), settings).finish().into();
     }
 
     /// The bytes allocated for the set, in constant time.
     pub fn bytes(&self) -> usize {
-        size_of::<Self>()
-            + match &self.0 {
-                Encoding::Flat(flat) => flat.bytes(),
-                Encoding::Indexed(set) => set.bytes(),
-            }
+        match self.0.get() {
+            Encoded::Flat(flat) => flat.bytes(),
+            Encoded::Indexed(set) => set.bytes(),
+        }
     }
 
     /// Where the memory of an indexed set goes.
@@ -193,16 +200,16 @@ impl SortedSet {
 
     /// Does a bounded step of that work.
     pub fn upkeep_step(&mut self) -> Progress {
-        match &mut self.0 {
-            Encoding::Flat(_) => Progress::Done,
-            Encoding::Indexed(set) => set.upkeep_step(),
+        match self.0.get_mut() {
+            Encoded::Flat(_) => Progress::Done,
+            Encoded::Indexed(set) => set.upkeep_step(),
         }
     }
 
     fn indexed(&self) -> Option<&Indexed> {
-        match &self.0 {
-            Encoding::Flat(_) => None,
-            Encoding::Indexed(set) => Some(set),
+        match self.0.get() {
+            Encoded::Flat(_) => None,
+            Encoded::Indexed(set) => Some(set),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::ops;
 
 use super::select::Selection;
-use super::{Bounds, Buffer, Direction, Encoding, MemberList, Range, Settings, SortedSet};
+use super::{Bounds, Buffer, Direction, Encoded, Key, MemberList, Range, Settings, SortedSet};
 
 /// A removal that goes member by member copies out this many at a time.
 const BATCH: usize = 256;
@@ -12,12 +12,12 @@ impl SortedSet {
     /// Returns how many of the members there were.
     #[inline]
     pub fn remove_many(&mut self, members: &[&[u8]], settings: &Settings) -> usize {
-        let removed = match (&mut self.0, members) {
-            (Encoding::Flat(flat), _) => {
+        let removed = match (self.0.get_mut(), members) {
+            (Encoded::Flat(flat), _) => {
                 return members.iter().filter(|member| flat.remove(member)).count();
             }
-            (Encoding::Indexed(set), [member]) => set.remove(member, false).into(),
-            (Encoding::Indexed(set), _) => set.remove_many(members),
+            (Encoded::Indexed(set), [member]) => set.remove(member, false).into(),
+            (Encoded::Indexed(set), _) => set.remove_many(members),
         };
         self.demote_if_small(settings);
         removed
@@ -33,11 +33,12 @@ impl SortedSet {
     ) -> usize {
         let ranks = self.ranks(range);
         // A pop unpacks its member once.
-        if let (Encoding::Indexed(set), 1, false) = (&mut self.0, ranks.len(), range.is_by_member())
+        if let (Encoded::Indexed(set), 1, false) =
+            (self.0.get_mut(), ranks.len(), range.is_by_member())
         {
             let mut member = Buffer::default();
             let score = set.take(ranks.start, &mut member);
-            read(Selection::listed([(&member[..], score)].into_iter(), Direction::Forward));
+            read(Selection::listed([(member[..].into(), score)].into_iter(), Direction::Forward));
             self.demote_if_small(settings);
             return 1;
         }
@@ -57,14 +58,14 @@ impl SortedSet {
         settings: &Settings,
     ) -> usize {
         let is_everything = ranks.len() == self.len();
-        match &mut self.0 {
+        match self.0.get_mut() {
             _ if ranks.is_empty() => return 0,
             _ if is_everything => *self = Self::default(),
-            Encoding::Flat(flat) if !by_member => flat.remove_ranks(ranks.clone()),
-            Encoding::Indexed(set) if ranks.len() == 1 && !by_member => {
+            Encoded::Flat(flat) if !by_member => flat.remove_ranks(ranks.clone()),
+            Encoded::Indexed(set) if ranks.len() == 1 && !by_member => {
                 set.take(ranks.start, &mut Buffer::default());
             }
-            Encoding::Indexed(set) if !set.has_backlog() => {
+            Encoded::Indexed(set) if !set.has_backlog() => {
                 set.remove_ranks(ranks.clone(), by_member)
             }
             _ => {
@@ -86,7 +87,7 @@ impl SortedSet {
 
     #[inline]
     fn demote_if_small(&mut self, settings: &Settings) {
-        if let Encoding::Indexed(set) = &mut self.0
+        if let Encoded::Indexed(set) = self.0.get_mut()
             && set.has_shrunk_to(settings.max_flat_members / 2)
         {
             self.demote(settings);
@@ -96,10 +97,9 @@ impl SortedSet {
     #[cold]
     fn demote(&mut self, settings: &Settings) {
         let mut buffer = Buffer::default();
-        if self
-            .members()
-            .all(|(member, _)| member.joined(&mut buffer).len() <= settings.max_flat_member_len)
-        {
+        let fits =
+            |member: Key<'_>| settings.allows_flat(self.len(), member.joined(&mut buffer).len());
+        if self.members().map(|(member, _)| member).all(fits) {
             *self = self.duplicate(settings);
         }
     }

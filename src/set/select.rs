@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use super::flat::Flat;
 use super::range::resolve_ranks;
 use super::score_tree::TreeScan;
-use super::{Bounds, Encoding, Entry, Indexed, Key, MemberCut, Range, Score, SortedSet};
+use super::{Bounds, Encoded, Entry, Indexed, Key, MemberCut, MemberList, Range, Score, SortedSet};
 
 /// A lex range of up to this many members is counted by reading it, which is cheaper than ranks.
 const SHORT_RANGE: usize = 128;
@@ -25,8 +25,7 @@ pub struct Selection<'a> {
 }
 
 pub(super) enum Source<'a> {
-    Listed(SmallVec<[(&'a [u8], Score); 4]>),
-    Found(std::vec::IntoIter<Member<'a>>),
+    Listed(SmallVec<[Member<'a>; 4]>),
     Trie(Scan<'a, Packed>),
     Tree(TreeScan<'a>),
     Mixed(Box<dyn Iterator<Item = Entry<'a>> + 'a>),
@@ -38,10 +37,8 @@ impl<'a> Selection<'a> {
     }
 
     /// `members` are in ascending order.
-    pub(super) fn listed(
-        members: impl Iterator<Item = (&'a [u8], Score)>,
-        direction: Direction,
-    ) -> Self {
+    #[inline]
+    pub(super) fn listed(members: impl Iterator<Item = Member<'a>>, direction: Direction) -> Self {
         let mut members: SmallVec<_> = members.collect();
         // They are taken from the back.
         if direction == Direction::Forward {
@@ -58,10 +55,7 @@ impl<'a> Iterator for Selection<'a> {
     fn next(&mut self) -> Option<Member<'a>> {
         self.len = self.len.checked_sub(1)?;
         let entry = match &mut self.source {
-            Source::Listed(members) => {
-                return members.pop().map(|(member, score)| (member.into(), score));
-            }
-            Source::Found(members) => return members.next(),
+            Source::Listed(members) => return members.pop(),
             Source::Trie(scan) => scan.next(),
             Source::Tree(scan) => scan.next(),
             Source::Mixed(entries) => entries.next(),
@@ -78,22 +72,13 @@ impl ExactSizeIterator for Selection<'_> {}
 
 impl SortedSet {
     pub fn select(&self, range: &Range<'_>) -> Selection<'_> {
-        match (&self.0, &range.bounds) {
-            (Encoding::Flat(flat), Bounds::Members(lower, upper)) => {
-                flat.select_members(range, lower, upper)
-            }
-            (Encoding::Flat(flat), _) => {
-                let ranks = self.ranks(range);
-                let entries = flat.entries().skip(ranks.start).take(ranks.len());
-                Selection::listed(
-                    entries.map(|entry| (entry.member, entry.score())),
-                    range.direction,
-                )
-            }
-            (Encoding::Indexed(set), Bounds::Members(lower, upper)) => set
+        match (self.0.get(), &range.bounds) {
+            (Encoded::Flat(flat), Bounds::Members(..)) => flat.select_members(range),
+            (Encoded::Flat(flat), _) => flat.select_ranks(self.ranks(range), range.direction),
+            (Encoded::Indexed(set), Bounds::Members(lower, upper)) => set
                 .select_short(range, lower, upper)
                 .unwrap_or_else(|| set.in_member_order(self.ranks(range), range.direction)),
-            (Encoding::Indexed(set), _) => set.in_score_order(self.ranks(range), range.direction),
+            (Encoded::Indexed(set), _) => set.in_score_order(self.ranks(range), range.direction),
         }
     }
 
@@ -116,48 +101,39 @@ impl SortedSet {
     ) -> Selection<'_> {
         let range = |bounds| Range { bounds, direction, offset, limit };
         let everything = Range::new(Bounds::prefix(prefix));
-        let found: Vec<_> = match &self.0 {
-            _ if prefix.is_empty() => return self.select(&range(Bounds::Ranks(0, -1))),
-            Encoding::Indexed(set) if set.has_equal_scores() => {
-                return self.select(&range(everything.bounds));
+        match self.0.get() {
+            _ if prefix.is_empty() => self.select(&range(Bounds::Ranks(0, -1))),
+            Encoded::Indexed(set) if set.has_equal_scores() => {
+                self.select(&range(everything.bounds))
             }
-            Encoding::Indexed(set) => {
-                let best = set.trie().best(
-                    self.ranks(&everything),
-                    direction,
-                    offset.saturating_add(limit),
-                );
-                best.iter()
-                    .skip(offset)
-                    .map(|entry| (entry.key(), Score::from_bits(entry.value())))
-                    .collect()
+            Encoded::Indexed(set) => {
+                let count = offset.saturating_add(limit);
+                let best = set.trie().best(self.ranks(&everything), direction, count);
+                let page = best.iter().skip(offset);
+                let page = page.map(|entry| (entry.key(), Score::from_bits(entry.value())));
+                Selection::listed(page, Direction::Forward)
             }
-            Encoding::Flat(flat) => {
-                let matches = flat.entries().filter(|entry| entry.member.starts_with(prefix));
-                let page = range(everything.bounds).narrow(0..matches.clone().count());
-                let page = matches.skip(page.start).take(page.len());
-                return Selection::listed(
-                    page.map(|entry| (entry.member, entry.score())),
-                    direction,
-                );
+            Encoded::Flat(flat) => {
+                let matches = flat.members_within(&everything.bounds);
+                let page = range(everything.bounds).narrow(0..matches.len());
+                Selection::listed(matches[page].iter().copied(), direction)
             }
-        };
-        Selection { len: found.len(), source: Source::Found(found.into_iter()) }
+        }
     }
 
     /// The ascending ranks of a range: in member order for a lex range, and else in score order.
     pub(super) fn ranks(&self, range: &Range<'_>) -> ops::Range<usize> {
-        range.narrow(match (&range.bounds, &self.0) {
+        range.narrow(match (&range.bounds, self.0.get()) {
             (Bounds::Ranks(first, last), _) => {
                 resolve_ranks(*first, *last, range.direction, self.len())
             }
-            (Bounds::Scores(lower, upper), Encoding::Indexed(set)) => {
+            (Bounds::Scores(lower, upper), Encoded::Indexed(set)) => {
                 set.before_score(*lower)..set.before_score(*upper)
             }
-            (Bounds::Members(lower, upper), Encoding::Indexed(set)) => {
+            (Bounds::Members(lower, upper), Encoded::Indexed(set)) => {
                 set.before_member(lower)..set.before_member(upper)
             }
-            (Bounds::Scores(lower, upper), Encoding::Flat(flat)) => {
+            (Bounds::Scores(lower, upper), Encoded::Flat(flat)) => {
                 let scores = flat
                     .entries()
                     .map(|entry| entry.score())
@@ -166,9 +142,9 @@ impl SortedSet {
                     ranks.start + usize::from(lower.is_after(score))..ranks.end + 1
                 })
             }
-            (Bounds::Members(lower, upper), Encoding::Flat(flat)) => {
+            (Bounds::Members(lower, upper), Encoded::Flat(flat)) => {
                 let before = |cut: &MemberCut<'_>| {
-                    flat.entries().filter(|entry| cut.is_after(entry.member.into())).count()
+                    flat.entries().filter(|entry| cut.is_after(entry.key())).count()
                 };
                 before(lower)..before(upper)
             }
@@ -177,21 +153,31 @@ impl SortedSet {
 }
 
 impl Flat {
-    fn select_members(
-        &self,
-        range: &Range<'_>,
-        lower: &MemberCut<'_>,
-        upper: &MemberCut<'_>,
-    ) -> Selection<'_> {
-        let is_within = |member: Key<'_>| !lower.is_after(member) && upper.is_after(member);
+    fn select_ranks(&self, ranks: ops::Range<usize>, direction: Direction) -> Selection<'_> {
+        // The count tells the list how much room it needs.
+        let mut entries = self.entries().skip(ranks.start);
+        let mut next = || entries.next().map(|entry| entry.member()).unwrap_or_default();
+        Selection::listed(ranks.map(|_| next()), direction)
+    }
+
+    /// The members between two cuts, in score order.
+    fn members_within(&self, bounds: &Bounds<'_>) -> Vec<Member<'_>> {
+        let is_within = |&(member, _): &Member<'_>| matches!(bounds, Bounds::Members(lower, upper) if !lower.is_after(member) && upper.is_after(member));
         let mut within = Vec::with_capacity(self.len());
-        within.extend(
-            self.entries()
-                .filter(|entry| is_within(entry.member.into()))
-                .map(|entry| (entry.member, entry.score())),
-        );
-        within.sort_unstable_by_key(|&(member, _)| cuckoo_trie::Key::from(member));
-        Selection::listed(within[range.narrow(0..within.len())].iter().copied(), range.direction)
+        within.extend(self.entries().map(|entry| entry.member()).filter(is_within));
+        within
+    }
+
+    fn select_members(&self, range: &Range<'_>) -> Selection<'_> {
+        let within = self.members_within(&range.bounds);
+        let page = range.narrow(0..within.len());
+        if within.first().map(|first| first.1) == within.last().map(|last| last.1) {
+            return Selection::listed(within[page].iter().copied(), range.direction);
+        }
+        let names: MemberList = within.iter().copied().collect();
+        let mut order: Vec<_> = names.iter().map(|(name, _)| name).zip(&within).collect();
+        order.sort_unstable_by_key(|&(name, _)| cuckoo_trie::Key::from(name));
+        Selection::listed(order[page].iter().map(|&(_, &member)| member), range.direction)
     }
 }
 

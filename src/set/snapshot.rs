@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use cuckoo_trie::Packed;
 
-use super::{Encoding, Input, Key, Score, SortedSet};
+use super::{Encoded, Input, Key, Score, SortedSet};
 
 /// It has the members and their scores, but no score order.
 pub struct Snapshot(Frozen);
@@ -27,17 +27,17 @@ pub struct Version {
 impl SortedSet {
     /// Costs time in proportion to the shards.
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot(match &self.0 {
-            Encoding::Flat(flat) => Frozen::Flat(Self(Encoding::Flat(flat.clone()))),
-            Encoding::Indexed(set) => Frozen::Trie(Box::new(set.trie().snapshot())),
+        Snapshot(match self.0.get() {
+            Encoded::Flat(flat) => Frozen::Flat(flat.clone().into()),
+            Encoded::Indexed(set) => Frozen::Trie(Box::new(set.trie().snapshot())),
         })
     }
 
     pub fn version(&self) -> Version {
         static KEYS: LazyLock<RandomState> = LazyLock::new(RandomState::new);
-        match &self.0 {
-            Encoding::Flat(flat) => Version { identity: KEYS.hash_one(flat), changes: None },
-            Encoding::Indexed(set) => {
+        match self.0.get() {
+            Encoded::Flat(flat) => Version { identity: KEYS.hash_one(flat), changes: None },
+            Encoded::Indexed(set) => {
                 Version { identity: set.removals().identity(), changes: Some(set.changes()) }
             }
         }

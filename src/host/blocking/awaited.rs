@@ -54,8 +54,7 @@ impl Awaited {
     /// `name` is live.
     pub(super) fn standing(self, context: Context, name: *mut RedisModuleString) -> Standing {
         let key = OpenKey::peek(context, name);
-        // SAFETY: the set lives while its key is open, and no handler is running.
-        let set = match key.set().map(|set| set.map(|set| unsafe { set.as_ref() })) {
+        let set = match key.set() {
             Ok(Some(set)) => set,
             Ok(None) => return Standing::Missing,
             Err(_)

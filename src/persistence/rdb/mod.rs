@@ -2,154 +2,164 @@
 //!
 //! The chunks hold members and scores in member order, and nothing about how they were indexed.
 
+mod load;
+mod save;
+
 use serde::{Deserialize, Serialize, Serializer};
 
-use crate::set::{MAX_MEMBER_LEN, Refusal, Score, SetBuilder, Settings, SortedSet};
+pub use load::load;
+pub use save::save;
 
-pub const VERSION: i32 = 1;
+/// Each chunk of version 1 means the same in this one.
+pub const VERSION: i32 = 2;
 
-/// A chunk ends once it has this many members or this many bytes of them.
-const CHUNK_MEMBERS: usize = 4096;
-const CHUNK_BYTES: usize = 64 << 10;
-const MAX_CHUNK_LEN: usize = MAX_MEMBER_LEN + (1 << 20);
-
+const CHUNK_MEMBERS: usize = 1 << 16;
 const ENCODING: bincode::config::Configuration = bincode::config::standard();
 
 /// Comes first in a chunk.
 #[derive(Serialize, Deserialize)]
 struct Header {
     members: u32,
-    is_last: bool,
+    flags: u8,
 }
 
-/// One member, told by how it differs from the one before it in the chunk.
+impl Header {
+    const IS_LAST: u8 = 1;
+    const HAS_TABLE: u8 = 2;
+}
+
+/// What the codes in this chunk and later ones mean.
+#[derive(Serialize, Deserialize)]
+struct Table<'a> {
+    alphabets: u8,
+    /// Each after its length.
+    #[serde(serialize_with = "as_bytes")]
+    strings: &'a [u8],
+}
+
+/// One member, told by how it differs from the one before it in the chunk. The bytes of its score
+/// follow.
 #[derive(Serialize, Deserialize)]
 struct Delta<'a> {
     /// One byte, so that a small payload cannot expand to a huge set.
     shared: u8,
     #[serde(serialize_with = "as_bytes")]
     rest: &'a [u8],
-    new_score: Option<f64>,
+    form: u8,
+}
+
+impl Delta<'_> {
+    const SAME_SCORE: u8 = 0;
+    const WHOLE_SCORE: u8 = 1;
+    /// Times the number of the score's bytes that change, to which that of the first is added.
+    const CHANGED_BYTE: u8 = 8;
+    const IS_PACKED: u8 = 128;
 }
 
 fn as_bytes<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_bytes(bytes)
 }
 
-fn encode(value: impl Serialize, bytes: &mut Vec<u8>) {
-    bincode::serde::encode_into_std_write(value, bytes, ENCODING)
-        .expect("a vector takes any write");
-}
-
-/// Calls `write` with each chunk.
-pub fn save(set: &SortedSet, mut write: impl FnMut(&[u8])) {
-    let mut members = set.members();
-    let (mut chunk, mut body, mut buffer, mut previous) =
-        (Vec::new(), Vec::new(), Vec::new(), Vec::<u8>::new());
-    while members.len() > 0 {
-        let (mut count, mut previous_score) = (0, Score::ZERO);
-        for (member, score) in members.by_ref().take(CHUNK_MEMBERS) {
-            let member = member.joined(&mut buffer);
-            let shared = previous.iter().zip(member).take_while(|(a, b)| a == b).count();
-            let new_score = (score != previous_score).then(|| score.get());
-            encode(Delta { shared: shared as u8, rest: &member[shared..], new_score }, &mut body);
-            previous.truncate(shared);
-            previous.extend_from_slice(&member[shared..member.len().min(u8::MAX.into())]);
-            (count, previous_score) = (count + 1, score);
-            if body.len() >= CHUNK_BYTES {
-                break;
-            }
-        }
-        encode(Header { members: count, is_last: members.len() == 0 }, &mut chunk);
-        chunk.append(&mut body);
-        write(&chunk);
-        chunk.clear();
-        previous.clear();
-    }
-}
-
-/// What is wrong with a stored set.
-pub type Damage = &'static str;
-
-fn decode<'a, T: Deserialize<'a>>(bytes: &mut &'a [u8]) -> Result<T, Damage> {
-    let (value, len) = bincode::serde::borrow_decode_from_slice(bytes, ENCODING)
-        .or(Err("a chunk is malformed"))?;
-    *bytes = &bytes[len..];
-    Ok(value)
-}
-
-/// Builds a set from the chunks that `read` gives. Nothing is allocated on a chunk's say-so.
-pub fn load<C: AsRef<[u8]>>(
-    version: i32,
-    settings: &Settings,
-    mut read: impl FnMut() -> Option<C>,
-) -> Result<SortedSet, Damage> {
-    if version != VERSION {
-        return Err("its format version is unknown to this build of the module");
-    }
-    let mut builder = SetBuilder::new(settings);
-    loop {
-        let chunk = read().ok_or("it ends early")?;
-        if load_chunk(chunk.as_ref(), &mut builder)?.is_last {
-            return Ok(builder.finish());
-        }
-    }
-}
-
-fn load_chunk(mut chunk: &[u8], builder: &mut SetBuilder) -> Result<Header, Damage> {
-    if chunk.len() > MAX_CHUNK_LEN {
-        return Err("a chunk is too long");
-    }
-    let header: Header = decode(&mut chunk)?;
-    if !(1..=CHUNK_MEMBERS).contains(&(header.members as usize)) {
-        return Err("a chunk has no members or too many");
-    }
-    let (mut member, mut score) = (Vec::new(), Score::ZERO);
-    for _ in 0..header.members {
-        let delta: Delta<'_> = decode(&mut chunk)?;
-        if usize::from(delta.shared) > member.len() {
-            return Err("a member shares more bytes than the one before it has");
-        }
-        member.truncate(delta.shared.into());
-        member.extend_from_slice(delta.rest);
-        if let Some(new) = delta.new_score {
-            score = Score::new(new).ok_or("a score is NaN")?;
-        }
-        builder.push(&member, score).map_err(|refusal| match refusal {
-            Refusal::OutOfOrder => "its members are repeated or out of order",
-            Refusal::MemberTooLong => "a member is too long",
-            Refusal::TooManyMembers => "it has too many members",
-        })?;
-    }
-    if chunk.is_empty() { Ok(header) } else { Err("a chunk has bytes left over") }
-}
-
 #[cfg(test)]
 mod tests {
+    use super::load::Damage;
     use super::*;
+    use crate::set::{MemberList, Score, Settings, SortedSet, Update};
 
-    /// The example in `docs/format.md`.
-    const EXAMPLE: &[u8] =
-        b"\x03\x01\x00\x03car\x00\x03\x01t\x01\0\0\0\0\0\0\xf8\x3f\x00\x03dog\x00";
+    /// The examples in `docs/format.md`.
+    const PLAIN: &[u8] = b"\x03\x01\x00\x03car\x00\x03\x01t\x16\xf8\x3f\x00\x03dog\x00";
+    const PACKED: &[u8] = b"\x02\x03\x01\x05\x04job:\x00\x01\x00\x80\
+        \x04\x0c\xf9\x10\x10\x32\x54\x76\x98\xba\xdc\xfe\xff!\x80";
 
-    fn from_chunk(chunk: &[u8]) -> Result<SortedSet, Damage> {
-        let mut chunks = std::iter::once(chunk);
+    fn from_chunks(chunks: &[impl AsRef<[u8]>]) -> Result<SortedSet, Damage> {
+        let mut chunks = chunks.iter();
         load(VERSION, &Settings::DEFAULT, || chunks.next())
+    }
+
+    fn saved(set: &SortedSet) -> Vec<Vec<u8>> {
+        let mut chunks = Vec::new();
+        save(set, |chunk| chunks.push(chunk.to_vec()));
+        chunks
+    }
+
+    fn assert_holds(set: &SortedSet, expected: &[(&str, f64)]) {
+        let members: MemberList = set.members().collect();
+        let members = members.iter().map(|(member, score)| (member, score.get()));
+        assert!(members.eq(expected.iter().map(|&(member, score)| (member.as_bytes(), score))));
     }
 
     #[test]
     fn the_documented_bytes_load_and_are_what_is_saved() {
-        let set = from_chunk(EXAMPLE).unwrap();
-        let members: crate::set::MemberList = set.members().collect();
-        let members: Vec<_> = members.iter().map(|(member, score)| (member, score.get())).collect();
-        assert_eq!(members, [(&b"car"[..], 0.0), (b"cart", 1.5), (b"dog", 1.5)]);
-        let mut saved = Vec::new();
-        save(&set, |chunk| saved.push(chunk.to_vec()));
-        assert_eq!(saved, [EXAMPLE]);
+        let set = from_chunks(&[PLAIN]).unwrap();
+        assert_holds(&set, &[("car", 0.0), ("cart", 1.5), ("dog", 1.5)]);
+        assert_eq!(saved(&set), [PLAIN]);
+        let set = from_chunks(&[PACKED]).unwrap();
+        assert_holds(&set, &[("job:", 0.0), ("job:0123456789abcdef!", 0.0)]);
     }
 
     #[test]
     fn every_truncation_is_refused() {
-        assert!((0..EXAMPLE.len()).all(|len| from_chunk(&EXAMPLE[..len]).is_err()));
+        for chunk in [PLAIN, PACKED] {
+            assert!((0..chunk.len()).all(|len| from_chunks(&[&chunk[..len]]).is_err()));
+        }
+    }
+
+    fn add(set: &mut SortedSet, member: &str, rng: &mut fastrand::Rng) {
+        let score = Score::new([0.0, rng.f64(), -rng.f64(), rng.u32(..).into()][rng.usize(..4)]);
+        set.add(member.as_bytes(), score.unwrap(), Update::default(), &Settings::DEFAULT);
+    }
+
+    #[test]
+    fn a_set_comes_back_at_any_stage_of_repacking() {
+        let (mut set, mut rng, mut most_tables) =
+            (SortedSet::default(), fastrand::Rng::with_seed(1), 0);
+        for number in 0..30_000 {
+            let member = match number / 6000 {
+                _ if number % 997 == 0 => format!("{}{number}", "long ".repeat(number % 500)),
+                0 => format!("{:032x}", rng.u128(..)),
+                1 | 2 => format!("{}: the same few words again and again", rng.u32(..)),
+                _ => format!("{:X}/{:032X}/something else entirely", rng.u8(..), rng.u128(..)),
+            };
+            add(&mut set, &member, &mut rng);
+            if number % 750 == 0 {
+                let chunks = saved(&set);
+                let loaded = from_chunks(&chunks).unwrap();
+                assert!(loaded.members().eq(set.members()));
+                assert!(from_chunks(&saved(&loaded)).unwrap().members().eq(set.members()));
+                assert!(loaded.bytes() < set.bytes() / 10 * 11 + 20_000);
+                let has_table = |chunk: &&Vec<u8>| {
+                    let header: Header = load::decode(&mut &chunk[..]).unwrap();
+                    header.flags & Header::HAS_TABLE != 0
+                };
+                most_tables = most_tables.max(chunks.iter().filter(has_table).count());
+            }
+        }
+        assert!(most_tables > 1);
+    }
+
+    #[test]
+    fn damaged_codes_are_refused_or_give_a_working_set() {
+        let (mut set, mut rng, mut accepted) =
+            (SortedSet::default(), fastrand::Rng::with_seed(2), 0);
+        for number in 0..500 {
+            add(
+                &mut set,
+                &format!("{number:03} {:x}{}", rng.u128(..), "padding ".repeat(30)),
+                &mut rng,
+            );
+        }
+        let chunks = saved(&set.duplicate(&Settings::DEFAULT));
+        assert!(chunks.concat().len() < 50_000);
+        for _ in 0..1000 {
+            let mut chunks = chunks.clone();
+            let chunk = rng.choice(&mut chunks).unwrap();
+            *rng.choice(chunk).unwrap() = rng.u8(..);
+            let Ok(loaded) = from_chunks(&chunks) else { continue };
+            assert!(
+                loaded.members().all(|(name, score)| loaded.score(&name.to_vec()) == Some(score))
+            );
+            accepted += 1;
+        }
+        assert!((100..1000).contains(&accepted), "{accepted}");
     }
 }

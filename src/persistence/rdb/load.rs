@@ -1,0 +1,122 @@
+//! Reading chunks. Nothing is allocated on a chunk's say-so.
+
+use std::sync::Arc;
+
+use cuckoo_trie::Codec;
+use serde::Deserialize;
+
+use super::{CHUNK_MEMBERS, Delta, ENCODING, Header, Table, VERSION};
+use crate::set::{MAX_MEMBER_LEN, Refusal, Score, SetBuilder, Settings, SortedSet};
+
+const MAX_CHUNK_LEN: usize = MAX_MEMBER_LEN + (1 << 20);
+/// This bounds what one member's codes can expand to.
+const MAX_CODES_LEN: usize = 4096;
+/// A set that was being repacked goes back and forth between its tables.
+const KEPT_TABLES: usize = 4;
+
+/// What is wrong with a stored set.
+pub type Damage = &'static str;
+const MALFORMED: Damage = "a chunk is malformed";
+
+#[inline]
+pub(super) fn decode<'a, T: Deserialize<'a>>(bytes: &mut &'a [u8]) -> Result<T, Damage> {
+    let (value, len) =
+        bincode::serde::borrow_decode_from_slice(bytes, ENCODING).or(Err(MALFORMED))?;
+    *bytes = &bytes[len..];
+    Ok(value)
+}
+
+/// Builds a set from the chunks that `read` gives.
+pub fn load<C: AsRef<[u8]>>(
+    version: i32,
+    settings: &Settings,
+    mut read: impl FnMut() -> Option<C>,
+) -> Result<SortedSet, Damage> {
+    if !(1..=VERSION).contains(&version) {
+        return Err("its format version is unknown to this build of the module");
+    }
+    let mut loader = Loader { builder: SetBuilder::new(settings), codecs: Vec::new() };
+    while !loader.load_chunk(read().ok_or("it ends early")?.as_ref())? {}
+    Ok(loader.builder.finish())
+}
+
+struct Loader {
+    builder: SetBuilder,
+    /// The last is that of the last table.
+    codecs: Vec<Arc<Codec>>,
+}
+
+impl Loader {
+    /// Returns whether it was the last.
+    fn load_chunk(&mut self, mut chunk: &[u8]) -> Result<bool, Damage> {
+        if chunk.len() > MAX_CHUNK_LEN {
+            return Err("a chunk is too long");
+        }
+        let Header { members, flags } = decode(&mut chunk)?;
+        if !(1..=CHUNK_MEMBERS).contains(&(members as usize)) {
+            return Err("a chunk has no members or too many");
+        } else if flags > Header::IS_LAST | Header::HAS_TABLE {
+            return Err(MALFORMED);
+        } else if flags & Header::HAS_TABLE != 0 {
+            self.load_table(decode(&mut chunk)?).ok_or("a table is malformed")?;
+        }
+        let (mut member, mut bits) = (Vec::new(), [0; 8]);
+        for _ in 0..members {
+            let Delta { shared, rest, form } = decode(&mut chunk)?;
+            if usize::from(shared) > member.len() {
+                return Err("a member shares more bytes than the one before it has");
+            }
+            member.truncate(shared.into());
+            change_score(&mut bits, form & !Delta::IS_PACKED, &mut chunk).ok_or(MALFORMED)?;
+            let score = Score::new(f64::from_le_bytes(bits)).ok_or("a score is NaN")?;
+            let codes = (form & Delta::IS_PACKED != 0).then_some((shared, rest));
+            if codes.is_none() {
+                member.extend_from_slice(rest);
+            } else if rest.len() > MAX_CODES_LEN
+                || !self.codecs.last().is_some_and(|codec| codec.unpack(rest, &mut member))
+            {
+                return Err("a member's codes are not those of a table");
+            }
+            self.builder.push_packed(&member, score, codes).map_err(|refusal| match refusal {
+                Refusal::OutOfOrder => "its members are repeated or out of order",
+                Refusal::MemberTooLong => "a member is too long",
+                Refusal::TooManyMembers => "it has too many members",
+            })?;
+        }
+        chunk
+            .is_empty()
+            .then_some(flags & Header::IS_LAST != 0)
+            .ok_or("a chunk has bytes left over")
+    }
+
+    fn load_table(&mut self, Table { alphabets, mut strings }: Table<'_>) -> Option<()> {
+        // A string that is cut short counts as an empty one, which no table has.
+        let strings = std::iter::from_fn(|| {
+            let len = *strings.split_off_first()?;
+            Some(strings.split_off(..len.into()).unwrap_or_default())
+        });
+        let new = Codec::from_parts(alphabets, strings)?;
+        let is_same =
+            |old: &Arc<Codec>| old.parts().0 == alphabets && old.parts().1.eq(new.parts().1);
+        let known = self.codecs.iter().position(is_same).map(|at| self.codecs.remove(at));
+        let codec = known.unwrap_or_else(|| Arc::new(new));
+        self.codecs.drain(..self.codecs.len().saturating_sub(KEPT_TABLES - 1));
+        self.codecs.push(Arc::clone(&codec));
+        self.builder.set_codec(codec);
+        Some(())
+    }
+}
+
+/// Takes the bytes that a form calls for off `chunk`.
+#[inline]
+fn change_score(bits: &mut [u8; 8], form: u8, chunk: &mut &[u8]) -> Option<()> {
+    let changed = match form {
+        Delta::SAME_SCORE => return Some(()),
+        Delta::WHOLE_SCORE => &mut bits[..],
+        ..Delta::CHANGED_BYTE => return None,
+        _ => bits[usize::from(form % Delta::CHANGED_BYTE)..]
+            .get_mut(..usize::from(form / Delta::CHANGED_BYTE))?,
+    };
+    changed.copy_from_slice(chunk.split_off(..changed.len())?);
+    Some(())
+}

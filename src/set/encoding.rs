@@ -1,0 +1,202 @@
+//! A set in one word, which the server keeps as a key's value. So a flat set is one allocation.
+#![allow(unsafe_code)]
+
+use std::alloc::{self, Layout};
+use std::ffi::c_void;
+use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
+use std::slice;
+
+use super::{Flat, Indexed, SortedSet};
+
+/// Added to the address of an indexed set. Both kinds of address are even.
+const INDEXED: usize = 1;
+/// In place of a length that does not fit in a byte, and follows in three.
+const LONG: u8 = u8::MAX;
+
+#[repr(C)]
+pub(super) union Encoding {
+    word: NonNull<u8>,
+    flat: ManuallyDrop<Flat>,
+}
+
+const _: () = assert!(size_of::<Flat>() == size_of::<usize>() && align_of::<Indexed>() > INDEXED);
+
+pub(super) enum Encoded<F, I> {
+    Flat(F),
+    Indexed(I),
+}
+
+// SAFETY: it owns one or the other.
+unsafe impl Send for Encoding where Encoded<Flat, Indexed>: Send {}
+// SAFETY: as above.
+unsafe impl Sync for Encoding where Encoded<Flat, Indexed>: Sync {}
+
+impl From<Flat> for SortedSet {
+    fn from(flat: Flat) -> Self {
+        Self(Encoding { flat: ManuallyDrop::new(flat) })
+    }
+}
+
+impl From<Box<Indexed>> for SortedSet {
+    fn from(set: Box<Indexed>) -> Self {
+        let start = NonNull::new(Box::into_raw(set)).expect("a box is not null");
+        Self(Encoding { word: start.cast().map_addr(|address| address | INDEXED) })
+    }
+}
+
+impl Encoding {
+    #[inline]
+    fn word(&self) -> NonNull<u8> {
+        // SAFETY: a flat set is such a pointer too.
+        unsafe { self.word }
+    }
+
+    #[inline]
+    fn indexed(&self) -> Option<*mut Indexed> {
+        let word = self.word().as_ptr();
+        (word.addr() & INDEXED != 0).then_some(word.wrapping_sub(INDEXED).cast())
+    }
+
+    #[inline]
+    pub(super) fn get(&self) -> Encoded<&Flat, &Indexed> {
+        // SAFETY: the word tells which of the two it owns.
+        unsafe {
+            self.indexed().map_or_else(|| Encoded::Flat(&*self.flat), |at| Encoded::Indexed(&*at))
+        }
+    }
+
+    #[inline]
+    pub(super) fn get_mut(&mut self) -> Encoded<&mut Flat, &mut Indexed> {
+        // SAFETY: as above. Any other flat set that is put there has an even address too.
+        unsafe {
+            match self.indexed() {
+                Some(set) => Encoded::Indexed(&mut *set),
+                None => Encoded::Flat(&mut *self.flat),
+            }
+        }
+    }
+}
+
+impl Drop for Encoding {
+    fn drop(&mut self) {
+        // SAFETY: the word tells which of the two it owns, and is not used again.
+        unsafe {
+            match self.indexed() {
+                Some(set) => drop(Box::from_raw(set)),
+                None => ManuallyDrop::drop(&mut self.flat),
+            }
+        }
+    }
+}
+
+impl SortedSet {
+    /// The word that this set is. Any write may change it, but it stays while the set is indexed.
+    #[inline]
+    pub fn as_raw(&self) -> NonNull<c_void> {
+        self.0.word().cast()
+    }
+
+    /// The set that a word is. Dropping it takes the right to free it.
+    ///
+    /// # Safety
+    ///
+    /// The word is that of a live set. While the result is used, no other copy is written, and if it
+    /// is written, no other copy is used.
+    #[inline]
+    pub unsafe fn from_raw(word: NonNull<c_void>) -> ManuallyDrop<Self> {
+        ManuallyDrop::new(Self(Encoding { word: word.cast() }))
+    }
+}
+
+/// Bytes at an even address, after their length.
+#[repr(transparent)]
+pub(super) struct ThinBytes(NonNull<u8>);
+
+// SAFETY: it owns its bytes, and never changes them.
+unsafe impl Send for ThinBytes {}
+// SAFETY: as above.
+unsafe impl Sync for ThinBytes {}
+
+impl Default for ThinBytes {
+    fn default() -> Self {
+        static ZERO_LENGTH: u16 = 0;
+        Self(NonNull::from(&ZERO_LENGTH).cast())
+    }
+}
+
+impl ThinBytes {
+    fn header_len(len: usize) -> usize {
+        if len < LONG.into() { 1 } else { 4 }
+    }
+
+    fn layout(len: usize) -> Layout {
+        Layout::from_size_align(Self::header_len(len) + len, 2).expect("the length has 24 bits")
+    }
+
+    /// These parts end to end, which are less than 16 MiB.
+    #[inline]
+    pub(super) fn joined<const N: usize>(parts: [&[u8]; N]) -> Self {
+        let len: usize = parts.iter().map(|part| part.len()).sum();
+        assert!(len < 1 << 24);
+        if len == 0 {
+            return Self::default();
+        }
+        let layout = Self::layout(len);
+        // SAFETY: the size is not zero, and is that of the header and the parts.
+        unsafe {
+            let start = NonNull::new(alloc::alloc(layout));
+            let start = start.unwrap_or_else(|| alloc::handle_alloc_error(layout));
+            match Self::header_len(len) {
+                1 => start.write(len as u8),
+                _ => start.cast().write(((len as u32) << 8 | u32::from(LONG)).to_le_bytes()),
+            }
+            let mut end = start.as_ptr().add(Self::header_len(len));
+            for part in parts.into_iter().filter(|part| !part.is_empty()) {
+                end.copy_from_nonoverlapping(part.as_ptr(), part.len());
+                end = end.add(part.len());
+            }
+            Self(start)
+        }
+    }
+
+    #[inline]
+    pub(super) fn get(&self) -> &[u8] {
+        // SAFETY: this reads what `joined` wrote, or the zero of an empty one.
+        unsafe {
+            let len = match self.0.read() {
+                LONG => u32::from_le_bytes(self.0.cast().read()) as usize >> 8,
+                short => short.into(),
+            };
+            slice::from_raw_parts(self.0.as_ptr().add(Self::header_len(len)), len)
+        }
+    }
+
+    pub(super) fn allocated_bytes(&self) -> usize {
+        if self.get().is_empty() { 0 } else { Self::layout(self.get().len()).size() }
+    }
+}
+
+impl Drop for ThinBytes {
+    #[inline]
+    fn drop(&mut self) {
+        if let len @ 1.. = self.get().len() {
+            // SAFETY: `joined` allocated it with this layout.
+            unsafe { alloc::dealloc(self.0.as_ptr(), Self::layout(len)) }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bytes_of_any_length_come_back() {
+        let all: Vec<u8> = (0..70_000_u32).map(|at| (at * 7) as u8).collect();
+        for len in (0..300).chain([65_535, 65_536, 70_000]) {
+            let bytes = ThinBytes::joined([&all[..len / 3], &[], &all[len / 3..len]]);
+            assert_eq!((bytes.get(), bytes.0.addr().get() & INDEXED), (&all[..len], 0));
+        }
+    }
+}
