@@ -102,6 +102,13 @@ def test_a_served_client_gets_one_reply(start, wait, unblock):
     assert waiting("ECHO", "next") == ("$", b"next")
 
 
+def test_nobody_jumps_the_queue_as_a_pause_ends(server):
+    waiting = [block(server, *WAITS[number % 2 * 2].split()) for number in range(300)]
+    for wire in waiting[:100]:
+        transact(server, ADD, ["CLIENT", "PAUSE", 1, "WRITE"])
+        assert_served(wire)
+
+
 @pytest.mark.parametrize("leave", [slice(0), slice(0, None, 2), slice(50)], ids=str)
 def test_a_long_queue_is_served_in_order_and_leaves_nothing(start, leave):
     server = start("--appendonly", "yes")

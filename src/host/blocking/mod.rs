@@ -46,7 +46,14 @@ static WAITERS: MainThread<BTreeMap<Ticket, Waiter>> = MainThread::new(BTreeMap:
 
 /// The last client that a key had nothing for. The server goes on to offer that key to all who came
 /// later, and each is turned away without a look. Any other event clears it.
-static TURNED_AWAY: MainThread<Option<(Place, Ticket)>> = MainThread::new(None);
+static TURNED_AWAY: MainThread<Option<Refusal>> = MainThread::new(None);
+
+struct Refusal {
+    place: Place,
+    ticket: Ticket,
+    /// A pause holds for all who came later, whatever they wait for, and even if it ends meanwhile.
+    is_for_pause: bool,
+}
 
 impl Call<'_> {
     /// Blocks on the keys at these indexes, for ever if `timeout_ms` is zero. A client that times
@@ -150,10 +157,12 @@ unsafe extern "C" fn on_ready(
 
 fn is_ready(context: Context, name: *mut RedisModuleString, ticket: Ticket) -> bool {
     let is_next_in_line = TURNED_AWAY.with(|last| match last {
-        Some((place, last))
-            if *last < ticket && last.awaited() == ticket.awaited() && place.is(context, name) =>
+        Some(last)
+            if last.ticket < ticket
+                && (last.is_for_pause || last.ticket.awaited() == ticket.awaited())
+                && last.place.is(context, name) =>
         {
-            *last = ticket;
+            last.ticket = ticket;
             true
         }
         _ => false,
@@ -162,22 +171,24 @@ fn is_ready(context: Context, name: *mut RedisModuleString, ticket: Ticket) -> b
         return false;
     }
     TURNED_AWAY.with(Option::take);
-    let place = Place::new(context, name);
+    let (place, is_paused) = (Place::new(context, name), server::is_paused());
     // The watchers need not be first in line, so all are served from here, in their order.
-    if place.has_parked() && !server::is_paused() {
+    if place.has_parked() && !is_paused {
         place.summon_ready(context);
     }
     if with_waiter(ticket, |waiter| waiter.is_summoned) != Some(false) {
         return false;
     }
-    match ticket.awaited().standing(context, name) {
-        Standing::Ready if !server::is_paused() => return true,
+    let standing = ticket.awaited().standing(context, name);
+    match standing {
+        Standing::Ready if !is_paused => return true,
         Standing::OtherType => return false,
         Standing::Ready => place.set_alarm(PAUSE_POLL_MS),
         Standing::ReadyInMs(delay) => place.set_alarm(delay),
         Standing::Missing => {}
     }
-    TURNED_AWAY.with(|last| *last = Some((place, ticket)));
+    let is_for_pause = matches!(standing, Standing::Ready);
+    TURNED_AWAY.with(|last| *last = Some(Refusal { place, ticket, is_for_pause }));
     false
 }
 
