@@ -58,14 +58,15 @@ impl OpenKey<'_> {
         matches!(self.set(), Ok(Some(_)))
     }
 
-    /// Gives a key open for writing a new value, and no expiry.
+    /// Gives a key open for writing a new value, and no expiry. Returns the value that it then has,
+    /// which a module that hears of new keys may have changed.
     pub(super) fn store(&mut self, set: SortedSet) -> Value {
         let set = Value::from(set);
         // SAFETY: the key is open for writing. The server frees the value through our callback.
         self.refill(|key| unsafe {
             api!(RedisModule_ModuleTypeSetValue)(key.0, set_type(), set.as_ptr());
         });
-        set
+        self.set().ok().flatten().expect("the key has just been given a set")
     }
 
     /// Empties a key open for writing, and has `fill` give it a value. Its LFU counter stays.

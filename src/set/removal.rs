@@ -16,7 +16,7 @@ impl SortedSet {
             (Encoded::Flat(flat), _) => {
                 return members.iter().filter(|member| flat.remove(member)).count();
             }
-            (Encoded::Indexed(set), [member]) => set.remove(member, false).into(),
+            (Encoded::Indexed(set), [member]) => set.remove(member, Default::default()).into(),
             (Encoded::Indexed(set), _) => set.remove_many(members),
         };
         self.demote_if_small(settings);

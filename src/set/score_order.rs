@@ -87,7 +87,9 @@ impl ScoreOrder {
             self.remove(trie, (old, member), tag);
         }
         let handle = trie.set_value_moving(handle, score.to_bits());
-        self.follow(&trie.take_moves());
+        if trie.has_moves() {
+            self.follow(&trie.take_moves());
+        }
         match self.whole_mut() {
             Some(tree) => tree.rescore(trie, &Target::new(score, member), route, handle),
             None => self.insert(trie, (score, member), route, handle),
@@ -96,9 +98,7 @@ impl ScoreOrder {
 
     #[inline]
     pub(super) fn follow(&mut self, moves: &[Move]) {
-        if !moves.is_empty() {
-            self.tree.follow(moves);
-        }
+        self.tree.follow(moves);
     }
 
     /// Looks at up to `budget` members and puts those of the backlog in the tree.

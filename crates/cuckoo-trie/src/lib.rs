@@ -43,6 +43,8 @@ pub use range_scan::RangeScan;
 pub use ranked::{Builder, Handle, Move, OutOfOrder, RankedTrie, Snapshot, Stats};
 pub use records::{Layout, Packed, PackedKey, Plain};
 pub use scan::{Direction, Entry, Scan};
+#[doc(hidden)]
+pub use shard::Known;
 
 /// The length of the longest key: 64 MiB.
 pub const MAX_KEY_LEN: usize = table::MAX_JUMP + 1;

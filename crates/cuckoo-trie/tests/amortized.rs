@@ -16,6 +16,8 @@ const COPIED: usize = 24;
 /// The memory of a trie is at most this many times that count of its keys, and a little.
 const HELD: usize = 6;
 const LITTLE: usize = 16 << 10;
+/// It also keeps this much for each shard that it once had at the same time.
+const PAST_SHARD_BYTES: usize = 32;
 
 thread_local!(static ALLOCATED: Cell<isize> = const { Cell::new(0) });
 
@@ -47,6 +49,8 @@ struct Tries {
     keys: BTreeSet<Vec<u8>>,
     live: usize,
     written: usize,
+    /// The most shards that each ranked trie has had, as of the last time that it copied anything.
+    peaks: [(usize, usize); 2],
 }
 
 impl Tries {
@@ -60,6 +64,7 @@ impl Tries {
             keys: BTreeSet::new(),
             live: 0,
             written: 0,
+            peaks: Default::default(),
         }
     }
 
@@ -92,11 +97,14 @@ impl Tries {
             "{copied:?} for {}",
             self.written
         );
-        assert!(
-            held.iter().all(|&bytes| bytes <= HELD * self.live + LITTLE),
-            "{held:?} for {}",
-            self.live
-        );
+        for (at, (shards, as_of)) in self.peaks.iter_mut().enumerate() {
+            if std::mem::replace(as_of, copied[at + 1]) != copied[at + 1] {
+                let stats = if at == 0 { self.plain.stats() } else { self.packed.stats() };
+                *shards = stats.shards.max(*shards);
+            }
+            let allowed = HELD * self.live + LITTLE + PAST_SHARD_BYTES * *shards;
+            assert!(held[at] <= allowed, "{held:?} for {} after {shards} shards", self.live);
+        }
     }
 
     /// Runs `writes`, which may not draw on more than two shards' worth of what earlier ones paid.

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use cuckoo_trie::Codec;
+use cuckoo_trie::{Codec, Packed};
 use serde::Deserialize;
 
 use super::{CHUNK_MEMBERS, Delta, ENCODING, Header, Table, VERSION};
 use crate::set::{MAX_MEMBER_LEN, Refusal, Score, SetBuilder, Settings, SortedSet};
 
 const MAX_CHUNK_LEN: usize = MAX_MEMBER_LEN + (1 << 20);
-/// This bounds what one member's codes can expand to.
-const MAX_CODES_LEN: usize = 4096;
+/// For a packed member, and for its codes. A longer one would take its full length in memory.
+const MAX_PACKED_LEN: usize = 2048;
+const _: () = assert!(Packed::MAX_PACKED_KEY <= MAX_PACKED_LEN);
 /// A set that was being repacked goes back and forth between its tables.
 const KEPT_TABLES: usize = 4;
 
@@ -72,10 +73,11 @@ impl Loader {
             let codes = (form & Delta::IS_PACKED != 0).then_some((shared, rest));
             if codes.is_none() {
                 member.extend_from_slice(rest);
-            } else if rest.len() > MAX_CODES_LEN
+            } else if rest.len() > MAX_PACKED_LEN
                 || !self.codecs.last().is_some_and(|codec| codec.unpack(rest, &mut member))
+                || member.len() > MAX_PACKED_LEN
             {
-                return Err("a member's codes are not those of a table");
+                return Err("a packed member is malformed or too long");
             }
             self.builder.push_packed(&member, score, codes).map_err(|refusal| match refusal {
                 Refusal::OutOfOrder => "its members are repeated or out of order",

@@ -18,6 +18,8 @@ const PACKED: u8 = 1 << 5;
 /// In place of a length, these say that it follows in one byte or two.
 const ONE_MORE: u8 = PACKED - 2;
 const TWO_MORE: u8 = PACKED - 1;
+/// A longer member is seldom all digits, and a lookup may be given any length.
+const MAX_PACKED_LEN: usize = 256;
 const FORM_SHIFT: u32 = 6;
 /// The forms below this are the bytes of a whole number.
 const FLOAT: u8 = 3;
@@ -33,8 +35,9 @@ impl<'a> Stored<'a> {
     #[inline]
     pub(super) fn new(member: &'a [u8], codes: &'a mut Buffer) -> Self {
         codes.clear();
-        let is_packed =
-            Codec::for_digits().pack_if_known(member, codes) && codes.len() < member.len();
+        let is_packed = member.len() <= MAX_PACKED_LEN
+            && Codec::for_digits().pack_if_known(member, codes)
+            && codes.len() < member.len();
         Self { bytes: if is_packed { codes } else { member }, is_packed }
     }
 

@@ -52,7 +52,9 @@ impl Indexed {
             self.trie.compact_step();
             self.follow_moves();
             self.advance_score_order(IDLE_STEP);
-            return Progress::More;
+            let is_waiting =
+                !self.has_backlog() && self.retired.is_empty() && self.trie.is_waiting();
+            return if is_waiting { Progress::Later } else { Progress::More };
         } else if !may_tighten {
             self.rest = None;
             return Progress::Done;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
-use cuckoo_trie::{Direction, Handle};
+use cuckoo_trie::{Direction, Handle, Known};
 
 use super::{Indexed, Scores};
 use crate::set::score_order::ScoreOrder;
@@ -122,14 +122,8 @@ impl Indexed {
         self.retired.pop_if(|tree| tree.free_some(WRITE_STEP));
     }
 
-    /// A caller that is sure that the member is present saves a comparison by saying so.
-    pub(in crate::set) fn remove(&mut self, member: &[u8], is_present: bool) -> bool {
-        let removed = if is_present {
-            self.trie.remove_present(member)
-        } else {
-            self.trie.remove_tagged(member)
-        };
-        let Some((bits, tag)) = removed else { return false };
+    pub(in crate::set) fn remove(&mut self, member: &[u8], known: Known) -> bool {
+        let Some((bits, tag)) = self.trie.remove_known(member, known) else { return false };
         self.follow_moves();
         if let Scores::Ordered(order) = &mut self.scores {
             order.remove(&mut self.trie, (Score::from_bits(bits), member), tag);
@@ -142,13 +136,15 @@ impl Indexed {
     pub(in crate::set) fn remove_many(&mut self, members: &[&[u8]]) -> usize {
         let before = self.trie.len();
         for batch in members.chunks(Trie::BATCH) {
-            if self.trie.len() >= FETCHED_FROM {
+            let known = Known { is_present: false, is_fetched: self.trie.len() >= FETCHED_FROM };
+            if known.is_fetched {
                 self.trie.prefetch_writes(batch.iter().copied());
             }
             if self.has_backlog() {
-                batch.iter().for_each(|member| _ = self.remove(member, false));
+                batch.iter().for_each(|member| _ = self.remove(member, known));
             } else {
-                let removed = batch.iter().filter_map(|member| self.trie.remove_tagged(member));
+                let removed =
+                    batch.iter().filter_map(|member| self.trie.remove_known(member, known));
                 let tags: ArrayVec<_, { Trie::BATCH }> = removed.map(|(_, tag)| tag).collect();
                 self.drop_tags(&tags);
                 self.count_removals(tags.len());
@@ -177,24 +173,28 @@ impl Indexed {
             found.or_else(|| self.in_score_order(rank..rank + 1, Direction::Forward).next());
         let (key, score) = found.expect("the rank exists");
         key.append_to(member);
-        self.remove(member, true);
-        if self.trie.len() >= FETCHED_FROM {
+        let is_large = self.trie.len() > FETCHED_FROM;
+        // In a run of pops, the last has fetched this one's path.
+        let is_fetched = is_large && handle.is_some() && (rank == 0 || rank == self.trie.len() - 1);
+        self.remove(member, Known { is_present: true, is_fetched });
+        if is_large {
             self.prefetch_next_pops(rank);
         }
         score
     }
 
     /// After a pop the next is likely at the same end. Its record was fetched by the last pop, so what
-    /// removing it reads can be fetched now, along with the record after.
+    /// removing it reads can be fetched now, along with the record after and the shard after that.
     #[inline]
     fn prefetch_next_pops(&mut self, popped: usize) {
         let Some(tree) = self.order().and_then(ScoreOrder::whole) else { return };
         let ranks = match popped {
-            0 => [0, 1],
-            _ if popped == self.trie.len() => [popped - 1, popped - 2],
+            0 => [0, 1, 2],
+            _ if popped == self.trie.len() => [popped - 1, popped - 2, popped - 3],
             _ => return,
         };
-        if let [Some(next), Some(later)] = ranks.map(|rank| tree.handle_at(rank)) {
+        if let [Some(next), Some(later), Some(last)] = ranks.map(|rank| tree.handle_at(rank)) {
+            self.trie.prefetch_shard(last);
             self.trie.prefetch(later);
             self.trie.prefetch_removal(next);
         }
@@ -239,9 +239,11 @@ impl Indexed {
 
     #[inline]
     pub(super) fn follow_moves(&mut self) {
-        let moves = self.trie.take_moves();
-        if let Scores::Ordered(order) = &mut self.scores {
-            order.follow(&moves);
+        if self.trie.has_moves() {
+            let moves = self.trie.take_moves();
+            if let Scores::Ordered(order) = &mut self.scores {
+                order.follow(&moves);
+            }
         }
     }
 

@@ -7,7 +7,8 @@ use cuckoo_trie::prefetch_lines;
 
 use super::place::{Mark, Separator, Target};
 
-pub(super) const FANOUT: usize = 32;
+/// As many as fit in 896 bytes.
+pub(super) const FANOUT: usize = 35;
 
 pub(super) struct Child {
     pub(super) id: u32,
@@ -114,3 +115,5 @@ impl Inner {
         prefetch_lines(self, offset_of!(Self, ids) + size_of::<u32>());
     }
 }
+
+const _: () = assert!(size_of::<Inner>() <= 896);

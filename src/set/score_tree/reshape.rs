@@ -19,7 +19,7 @@ const MERGED_INNER: usize = FANOUT * 13 / 16;
 /// A leaf with more entries does not look for a merge.
 pub(super) const THIN_LEAF: usize = MERGED_LEAF / 2;
 /// A full leaf shares with a sibling that has no more than this, rather than split.
-const SHARING_LEAF: usize = SLOTS * 4 / 5;
+const SHARING_LEAF: usize = SLOTS * 13 / 15;
 const BULK_LEAF: usize = SLOTS * 7 / 8;
 
 /// A child whose separator is never read.

@@ -47,14 +47,17 @@ impl ScoreTree {
             oldest: 0,
             unread,
         };
-        scan.fetching = std::iter::from_fn(|| scan.fetch()).take(WINDOW).collect();
+        scan.fetching = std::iter::from_fn(|| scan.next_handle()).take(WINDOW).collect();
+        // A record's address is in its shard, so all of those come first.
+        scan.fetching.iter().for_each(|&handle| trie.prefetch_shard(handle));
+        scan.fetching.iter().for_each(|&handle| trie.prefetch(handle));
         scan
     }
 }
 
 impl TreeScan<'_> {
     #[inline]
-    fn fetch(&mut self) -> Option<Handle> {
+    fn next_handle(&mut self) -> Option<Handle> {
         self.unfetched = self.unfetched.checked_sub(1)?;
         let is_forward = self.direction == Direction::Forward;
         let mut leaf = &self.tree.leaves[self.leaf];
@@ -71,7 +74,6 @@ impl TreeScan<'_> {
         }
         let handle = leaf.handle_at(self.position);
         self.position = self.position.wrapping_add_signed(if is_forward { 1 } else { -1 });
-        self.trie.prefetch(handle);
         Some(handle)
     }
 }
@@ -82,7 +84,8 @@ impl<'a> Iterator for TreeScan<'a> {
     #[inline]
     fn next(&mut self) -> Option<Entry<'a>> {
         self.unread = self.unread.checked_sub(1)?;
-        let newest = self.fetch().unwrap_or_default();
+        let newest =
+            self.next_handle().inspect(|&handle| self.trie.prefetch(handle)).unwrap_or_default();
         let handle = std::mem::replace(&mut self.fetching[self.oldest], newest);
         self.oldest = (self.oldest + 1) % WINDOW;
         Some(self.trie.entry(handle))

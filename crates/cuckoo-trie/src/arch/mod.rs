@@ -1,4 +1,4 @@
-//! The two operations that depend on the processor: prefetching and matching a bucket's labels.
+//! What depends on the processor: prefetching, matching a bucket's labels, and hex digits.
 
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
 mod aarch64;
@@ -14,10 +14,12 @@ pub(crate) use aarch64::matching_lanes;
     all(target_arch = "aarch64", target_feature = "neon", target_endian = "little")
 )))]
 pub(crate) use portable::matching_lanes;
-#[cfg(target_arch = "x86_64")]
-pub(crate) use x86_64::matching_lanes;
+#[cfg(not(target_arch = "x86_64"))]
+pub(crate) use portable::{read_hex, spell_hex};
 #[cfg(target_arch = "x86_64")]
 pub use x86_64::prefetch;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use x86_64::{matching_lanes, read_hex, spell_hex};
 
 /// Asks for the cache line at `address` without waiting for it.
 #[cfg(target_arch = "aarch64")]
@@ -44,6 +46,32 @@ pub fn prefetch_lines<T>(value: &T, bytes: usize) {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn hex_is_read_and_spelt_as_the_formatter_does() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (stray, at, a) in
+            (0..=u8::MAX).flat_map(|stray| (0..32).map(move |at| (stray, at / 2, b"aA"[at % 2])))
+        {
+            let value = rng.u64(..);
+            let text = if a == b'a' { format!("{value:016x}") } else { format!("{value:016X}") };
+            let mut text: [u8; 16] = std::array::from_fn(|at| text.as_bytes()[15 - at]);
+            assert_eq!(
+                [super::spell_hex(value, a), super::portable::spell_hex(value, a)],
+                [text; 2]
+            );
+            for read in [super::read_hex, super::portable::read_hex] {
+                assert_eq!(read(u128::from_le_bytes(text), a), (value, 16));
+            }
+            text[at] = stray;
+            let is_digit = stray.is_ascii_digit() || (a..a + 6).contains(&stray);
+            for read in [super::read_hex, super::portable::read_hex] {
+                let (read, digits) = read(u128::from_le_bytes(text), a);
+                assert_eq!(digits, if is_digit { 16 } else { at });
+                assert_eq!((read ^ value) % (1 << (4 * at)), 0);
+            }
+        }
+    }
+
     #[test]
     fn every_matcher_agrees_with_a_loop() {
         let mut rng = fastrand::Rng::with_seed(1);

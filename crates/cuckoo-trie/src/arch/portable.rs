@@ -1,4 +1,6 @@
-//! Label matching with plain word arithmetic.
+//! Plain word arithmetic, for any processor.
+
+const EACH_BYTE: u64 = u64::MAX / 255;
 
 /// Returns one bit for each of the six 16-bit lanes that equals `wanted`.
 #[inline]
@@ -15,4 +17,35 @@ fn zero_lanes(word: u64) -> u32 {
     let tops = !(((word & LOW_BITS) + LOW_BITS) | word | LOW_BITS);
     // The product gathers bits 0, 16, 32 and 48 at bits 48 to 51.
     ((tops >> 15).wrapping_mul(0x0001_0002_0004_0008) >> 48) as u32 & 0xf
+}
+
+/// Spells the nibble in each byte.
+#[inline]
+fn digits(nibbles: u64, a: u8) -> u64 {
+    let letters = (nibbles + 6 * EACH_BYTE) >> 4 & EACH_BYTE;
+    nibbles + u64::from(b'0') * EACH_BYTE + letters * u64::from(a - b'9' - 1)
+}
+
+/// Reads 16 characters, lowest first, as hex whose first letter is `a`. Returns the value, and how
+/// many are digits before any is not. The bits after theirs mean nothing.
+#[inline]
+pub(crate) fn read_hex(text: u128, a: u8) -> (u64, usize) {
+    let [(low, early), (high, late)] = [text as u64, (text >> 64) as u64].map(|word| {
+        let nibbles = ((word & (15 * EACH_BYTE)) + 9 * (word >> 6 & EACH_BYTE)) & (15 * EACH_BYTE);
+        let bytes = (nibbles | nibbles >> 4) & 0x00ff_00ff_00ff_00ff;
+        let halves = (bytes | bytes >> 8) & 0x0000_ffff_0000_ffff;
+        (u64::from((halves | halves >> 16) as u32), u128::from(digits(nibbles, a) ^ word))
+    });
+    (high << 32 | low, (late << 64 | early).trailing_zeros() as usize / 8)
+}
+
+/// The reverse.
+#[inline]
+pub(crate) fn spell_hex(value: u64, a: u8) -> [u8; 16] {
+    let [low, high] = [value & 0xffff_ffff, value >> 32].map(|half| {
+        let halves = (half | half << 16) & 0x0000_ffff_0000_ffff;
+        let bytes = (halves | halves << 8) & 0x00ff_00ff_00ff_00ff;
+        u128::from(digits((bytes | bytes << 4) & (15 * EACH_BYTE), a))
+    });
+    (high << 64 | low).to_le_bytes()
 }

@@ -23,3 +23,40 @@ pub(crate) fn matching_lanes(pairs: [u32; 3], wanted: u16) -> u32 {
         sse::_mm_movemask_epi8(sse::_mm_packs_epi16(equal, equal)) as u32 & 0x3f
     }
 }
+
+/// Spells the nibble in each byte.
+#[inline]
+#[target_feature(enable = "sse2")]
+fn digits(nibbles: sse::__m128i, a: u8) -> sse::__m128i {
+    let is_letter = sse::_mm_cmpgt_epi8(nibbles, sse::_mm_set1_epi8(9));
+    let gaps = sse::_mm_and_si128(is_letter, sse::_mm_set1_epi8((a - b'9' - 1) as i8));
+    sse::_mm_add_epi8(sse::_mm_add_epi8(nibbles, sse::_mm_set1_epi8(b'0' as i8)), gaps)
+}
+
+/// As [`portable::read_hex`](super::portable::read_hex).
+#[inline]
+pub(crate) fn read_hex(text: u128, a: u8) -> (u64, usize) {
+    // SAFETY: SSE2 is part of the x86-64 baseline, and these work on registers alone.
+    unsafe {
+        let text = sse::_mm_set_epi64x((text >> 64) as i64, text as i64);
+        let is_letter = sse::_mm_cmpgt_epi8(text, sse::_mm_set1_epi8(b'9' as i8));
+        let shifted = sse::_mm_add_epi8(text, sse::_mm_and_si128(is_letter, sse::_mm_set1_epi8(9)));
+        let nibbles = sse::_mm_and_si128(shifted, sse::_mm_set1_epi8(15));
+        let are_digits = sse::_mm_movemask_epi8(sse::_mm_cmpeq_epi8(digits(nibbles, a), text));
+        let pairs = sse::_mm_or_si128(nibbles, sse::_mm_srli_epi16::<4>(nibbles));
+        let bytes = sse::_mm_and_si128(pairs, sse::_mm_set1_epi16(0xff));
+        let value = sse::_mm_cvtsi128_si64(sse::_mm_packus_epi16(bytes, bytes));
+        (value as u64, are_digits.trailing_ones() as usize)
+    }
+}
+
+/// The reverse.
+#[inline]
+pub(crate) fn spell_hex(value: u64, a: u8) -> [u8; 16] {
+    // SAFETY: as above, and any bits are bytes.
+    unsafe {
+        let bytes = sse::_mm_cvtsi64_si128(value as i64);
+        let pairs = sse::_mm_unpacklo_epi8(bytes, sse::_mm_srli_epi16::<4>(bytes));
+        std::mem::transmute(digits(sse::_mm_and_si128(pairs, sse::_mm_set1_epi8(15)), a))
+    }
+}

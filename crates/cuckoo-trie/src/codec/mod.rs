@@ -52,7 +52,8 @@ impl Part<'_> {
     #[inline]
     fn write(&self, codes: &mut Tail<'_>) {
         match self {
-            Self::Code(code, byte) => codes.put(&[*code, *byte], self.size()),
+            Self::Code(ESCAPE, byte) => codes.put(&[ESCAPE, *byte], 2),
+            Self::Code(code, _) => codes.put(&[*code], 1),
             Self::Run(run) => codes.put(run.codes().0, self.size()),
         }
     }
@@ -102,19 +103,19 @@ impl Codec {
         mut text: &[u8],
         mut each: impl FnMut(Part<'_>) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
-        let (table, mut run) = (&self.table, Run::new());
-        while let Some(&bytes) = text.first_chunk() {
-            let word = u64::from_le_bytes(bytes);
+        let (table, mut run) = (&self.table, Run::new(self.alphabets));
+        while text.len() >= 8 {
+            let word = padded_word(text);
             let found = table.find_long(word, text).or_else(|| table.find_middling(word, 8));
             if found.is_none()
-                && let Some(len) = run.read(text, self.alphabets)
+                && let Some(len) = run.read(text)
             {
                 each(Part::Run(&run))?;
                 text = &text[len..];
                 continue;
             }
             let (code, len) = found.unwrap_or_else(|| table.find_short(word, 8));
-            each(Part::Code(code, bytes[0]))?;
+            each(Part::Code(code, word as u8))?;
             text = &text[len..];
         }
         let (mut word, mut left) = (padded_word(text), text.len());
@@ -184,16 +185,15 @@ impl Codec {
     #[inline]
     pub fn unpack(&self, mut codes: &[u8], text: &mut Vec<u8>) -> bool {
         let (mut text, mut room) = (Tail::new(text, MAX_SYMBOL * codes.len()), [0; _]);
-        while let [code, rest @ ..] = codes {
-            if let (bytes, len @ 1..) = self.table.symbol(*code) {
-                text.put(bytes, len);
-                codes = rest;
-            } else {
-                let Some(part) = self.next_text(&mut codes, &mut room) else { return false };
-                text.put(part, part.len());
+        loop {
+            let strings = codes.iter().map(|&code| self.table.symbol(code));
+            codes = &codes[text.put_each(strings.take_while(|&(_, len)| len > 0))..];
+            if codes.is_empty() {
+                return true;
             }
+            let Some(part) = self.next_text(&mut codes, &mut room) else { return false };
+            text.put(part, part.len());
         }
-        true
     }
 
     /// Copies as many of the first bytes of the text for `codes` as there are and as fit.
@@ -308,6 +308,14 @@ mod tests {
             }
         }
         assert!((10_000..100_000).contains(&accepted), "{accepted}");
+    }
+
+    #[test]
+    fn every_two_digits_take_one_byte() {
+        let (text, mut codes) =
+            ((0..100).map(|pair| format!("{pair:02}.")).collect::<String>(), Vec::new());
+        assert!(Codec::for_digits().pack_if_known(text.as_bytes(), &mut codes));
+        assert_eq!(codes.len(), 200);
     }
 
     #[test]

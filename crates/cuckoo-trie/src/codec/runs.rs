@@ -6,6 +6,7 @@
 
 use std::ops::RangeInclusive;
 
+use crate::arch::{read_hex, spell_hex};
 use crate::key::padded_word;
 
 /// The first of six codes: hex and UUIDs in each case, then base64 in each alphabet.
@@ -14,19 +15,20 @@ const HEX: u8 = FIRST_CODE;
 const UUID: u8 = FIRST_CODE + 2;
 const BASE64: u8 = FIRST_CODE + 4;
 
-const MIN_LEN: usize = 16;
+/// Hex digits are read and spelt this many at a time.
+const DIGITS: usize = 16;
+const MIN_LEN: usize = DIGITS;
 const MAX_LEN: usize = 64;
 /// A shard's prefix may have taken the start of a UUID, so any long end of one is a run.
 const UUID_LENS: RangeInclusive<usize> = 18..=36;
 const NIL_UUID: [u8; 36] = *b"00000000-0000-0000-0000-000000000000";
-/// Where each four digits of a UUID start.
-const UUID_QUARTETS: [usize; 8] = [0, 4, 9, 14, 19, 24, 28, 32];
+/// The start and length of each group of digits.
+const UUID_GROUPS: [(usize, usize); 5] = [(0, 8), (9, 4), (14, 4), (19, 4), (24, 12)];
 const BASE64_DIGITS: [&[u8; 64]; 2] = [
     b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_",
     b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/",
 ];
 const NO_DIGIT: u8 = u8::MAX;
-const EACH_BYTE: u64 = u64::MAX / 255;
 
 /// The kinds of run that a codec looks for, one bit each: lower-case hex, upper-case hex, and the
 /// two alphabets of base64.
@@ -65,27 +67,10 @@ static ALPHABETS_OF: [u8; 256] = {
     alphabets
 };
 
-/// Spells the nibble in each byte. `case` is 0 for lower and 1 for upper.
+/// `case` is 0 for lower and 1 for upper.
 #[inline]
-fn hex_digits(nibbles: u64, case: u8) -> u64 {
-    let letters = (nibbles + 6 * EACH_BYTE) >> 4 & EACH_BYTE;
-    nibbles + u64::from(b'0') * EACH_BYTE + letters * u64::from(b'a' - b'9' - 1 - 32 * case)
-}
-
-/// The value of eight hex digits, and a word that is zero in each byte that is one.
-#[inline]
-fn read_hex(word: u64, case: u8) -> (u32, u64) {
-    let nibbles = ((word & (15 * EACH_BYTE)) + 9 * (word >> 6 & EACH_BYTE)) & (15 * EACH_BYTE);
-    let bytes = (nibbles | nibbles >> 4) & 0x00ff_00ff_00ff_00ff;
-    let halves = (bytes | bytes >> 8) & 0x0000_ffff_0000_ffff;
-    ((halves | halves >> 16) as u32, hex_digits(nibbles, case) ^ word)
-}
-
-#[inline]
-fn spell_hex(value: u32, case: u8) -> [u8; 8] {
-    let halves = (u64::from(value) | u64::from(value) << 16) & 0x0000_ffff_0000_ffff;
-    let bytes = (halves | halves << 8) & 0x00ff_00ff_00ff_00ff;
-    hex_digits((bytes | bytes << 4) & (15 * EACH_BYTE), case).to_le_bytes()
+fn first_letter(case: u8) -> u8 {
+    b'a' - case * (b'a' - b'A')
 }
 
 /// The bytes that the digits of the last `len` characters of a UUID take.
@@ -94,18 +79,23 @@ fn uuid_size(len: usize) -> usize {
     (len - ((len - 8) / 5).min(4)).div_ceil(2)
 }
 
-/// A run, packed.
+/// The search for runs in one text, and the last that it found, packed.
 pub(super) struct Run {
     /// With room for a whole word at the end.
-    bytes: [u8; 2 + MAX_LEN / 4 * 3 + 6],
+    bytes: [u8; Self::MAX_SIZE],
     size: usize,
+    alphabets: Alphabets,
+    /// No run starts before only this much of the text is left.
+    next_start: usize,
 }
 
 impl Run {
-    pub(super) const MAX_SIZE: usize = size_of::<Self>();
+    pub(super) const MAX_SIZE: usize = 2 + MAX_LEN / 4 * 3 + 6;
 
-    pub(super) fn new() -> Self {
-        Self { bytes: [0; _], size: 0 }
+    #[inline]
+    pub(super) fn new(alphabets: Alphabets) -> Self {
+        let next_start = if alphabets.0 == 0 { 0 } else { usize::MAX };
+        Self { bytes: [0; _], size: 0, alphabets, next_start }
     }
 
     /// Its codes with padding, and their length without.
@@ -116,11 +106,20 @@ impl Run {
 
     /// Becomes the run that `text` starts with, if there is one, and returns its length in the text.
     #[inline]
-    pub(super) fn read(&mut self, text: &[u8], alphabets: Alphabets) -> Option<usize> {
-        let start = text.first_chunk::<MIN_LEN>().filter(|_| alphabets.0 != 0)?;
-        let some = [0, 5, 10, 15].map(|at| ALPHABETS_OF[usize::from(start[at])]);
-        let likely = some.into_iter().fold(alphabets.0, |all, one| all & one);
-        if likely == 0 { None } else { self.read_any(text, likely) }
+    pub(super) fn read(&mut self, text: &[u8]) -> Option<usize> {
+        if text.len() > self.next_start {
+            return None;
+        }
+        let (start, mut likely) = (text.first_chunk::<MIN_LEN>()?, self.alphabets.0);
+        for at in [15, 10, 5, 0] {
+            let alphabets = ALPHABETS_OF[usize::from(start[at])] & self.alphabets.0;
+            if alphabets == 0 {
+                self.next_start = text.len() - at - 1;
+                return None;
+            }
+            likely &= alphabets;
+        }
+        self.read_any(text, likely)
     }
 
     #[inline(never)]
@@ -143,39 +142,53 @@ impl Run {
     /// These return the code, the characters and the bytes of digits.
     #[inline]
     fn read_hex(&mut self, text: &[u8], case: u8) -> Option<(u8, usize, usize)> {
-        let mut len = 0;
-        while len < text.len() {
-            let (value, strays) = read_hex(padded_word(&text[len..]), case);
-            let digits = strays.trailing_zeros() / 8;
-            let value = value & ((1_u64 << (4 * digits)) - 1) as u32;
-            self.bytes[2 + len / 2..][..4].copy_from_slice(&value.to_le_bytes());
-            if strays != 0 {
-                len += digits as usize;
-                break;
-            }
-            len += 8;
-        }
-        if len >= MIN_LEN {
+        let (value, len) = read_hex(u128::from_le_bytes(*text.first_chunk()?), first_letter(case));
+        if len == DIGITS {
+            let len = self.read_more_hex(text, value, case)?;
             return Some((HEX + case, len, len.div_ceil(2)));
         }
-        let dashes = (0..4).take_while(|dash| text.get(len + 5 * dash) == Some(&b'-')).count();
+        let after: &[u8; 16] = text[len..].first_chunk()?;
+        let dashes = [0, 5, 10, 15].into_iter().take_while(|&at| after[at] == b'-').count();
         let has_shape = dashes >= 2 && len <= if dashes == 4 { 8 } else { 4 };
         self.read_uuid(text.get(..len + 5 * dashes + 8).filter(|_| has_shape)?, case)
+    }
+
+    /// Goes on after the first digits, which have this value. Returns how many there are in all.
+    #[inline]
+    fn read_more_hex(&mut self, text: &[u8], first: u64, case: u8) -> Option<usize> {
+        self.bytes[2..10].copy_from_slice(&first.to_le_bytes());
+        let (mut len, mut count) = (DIGITS, DIGITS);
+        while len < text.len() && count == DIGITS {
+            // The last block overlaps the one before.
+            let start = len.min(text.len() - DIGITS);
+            let value;
+            let block = u128::from_le_bytes(*text[start..].first_chunk()?);
+            (value, count) = read_hex(block, first_letter(case));
+            let value = (value & !u64::MAX.unbounded_shl(4 * count as u32)) >> (4 * (len - start));
+            self.bytes[2 + len / 2..][..8].copy_from_slice(&value.to_le_bytes());
+            len = start + count;
+        }
+        Some(len)
     }
 
     /// `end` has its dashes where the end of a UUID does.
     #[inline]
     fn read_uuid(&mut self, end: &[u8], case: u8) -> Option<(u8, usize, usize)> {
-        let (mut whole, mut value, mut strays) = (NIL_UUID, 0, 0);
-        whole[NIL_UUID.len() - end.len()..].copy_from_slice(end);
-        let quartet = |nth: usize| padded_word(&whole[UUID_QUARTETS[nth]..][..4]);
-        for nth in 0..4 {
-            let (part, more) = read_hex(quartet(2 * nth) | quartet(2 * nth + 1) << 32, case);
-            (value, strays) = (value | u128::from(part) << (32 * nth), strays | more);
-        }
-        let size = uuid_size(end.len());
+        // The eight characters that end this far from the end, with zeros for those that are cut off.
+        let word = |back: usize| {
+            let cut = 8 * (back + 8).saturating_sub(end.len()) as u32;
+            let there = padded_word(&end[end.len().saturating_sub(back + 8)..]);
+            let zeros = u64::from_le_bytes([b'0'; 8]) & !u64::MAX.unbounded_shl(cut);
+            u128::from(there.unbounded_shl(cut) | zeros)
+        };
+        let quartet = |back: usize| word(back) >> 32;
+        let (low, first) =
+            read_hex(word(28) | quartet(23) << 64 | quartet(18) << 96, first_letter(case));
+        let (high, second) =
+            read_hex(quartet(13) | quartet(8) << 32 | word(0) << 64, first_letter(case));
+        let (value, size) = (u128::from(high) << 64 | u128::from(low), uuid_size(end.len()));
         self.bytes[2..18].copy_from_slice(&(value >> (128 - 8 * size)).to_le_bytes());
-        (strays == 0).then_some((UUID + case, end.len(), size))
+        (first + second == 2 * DIGITS).then_some((UUID + case, end.len(), size))
     }
 
     fn read_base64(&mut self, text: &[u8], alphabet: u8) -> Option<(u8, usize, usize)> {
@@ -199,17 +212,18 @@ pub(super) type Spelling = [u8; MAX_LEN];
 #[inline(never)]
 pub(super) fn spell<'a>(code: u8, codes: &mut &[u8], text: &'a mut Spelling) -> Option<&'a [u8]> {
     let (len, variant) = (usize::from(*codes.split_off_first()?), code.checked_sub(HEX)? % 2);
+    let a = first_letter(variant);
     match code - variant {
         UUID if UUID_LENS.contains(&len) => {
             let bytes = codes.split_off(..uuid_size(len))?;
             let first = u64::from_le_bytes(*bytes.first_chunk()?);
             let first = first.wrapping_shl(128 - 8 * bytes.len() as u32);
             let last = u64::from_le_bytes(*bytes.last_chunk()?);
+            let (digits, mut at) = ([spell_hex(first, a), spell_hex(last, a)], 0);
             text[..NIL_UUID.len()].copy_from_slice(&NIL_UUID);
-            for (nth, part) in [first, first >> 32, last, last >> 32].into_iter().enumerate() {
-                let digits = spell_hex(part as u32, variant);
-                text[UUID_QUARTETS[2 * nth]..][..4].copy_from_slice(&digits[..4]);
-                text[UUID_QUARTETS[2 * nth + 1]..][..4].copy_from_slice(&digits[4..]);
+            for (start, len) in UUID_GROUPS {
+                text[start..][..len].copy_from_slice(&digits.as_flattened()[at..][..len]);
+                at += len;
             }
             return Some(&text[NIL_UUID.len() - len..NIL_UUID.len()]);
         }
@@ -217,11 +231,11 @@ pub(super) fn spell<'a>(code: u8, codes: &mut &[u8], text: &'a mut Spelling) -> 
         HEX => {
             let bytes = codes.split_off(..len.div_ceil(2))?;
             for (digits, value) in text.as_chunks_mut().0.iter_mut().zip(bytes.as_chunks().0) {
-                *digits = spell_hex(u32::from_le_bytes(*value), variant);
+                *digits = spell_hex(u64::from_le_bytes(*value), a);
             }
-            if bytes.len() % 4 != 0 {
-                let last = spell_hex(u32::from_le_bytes(*bytes.last_chunk()?), variant);
-                text[2 * bytes.len() - 8..][..8].copy_from_slice(&last);
+            if bytes.len() % (DIGITS / 2) != 0 {
+                let last = spell_hex(u64::from_le_bytes(*bytes.last_chunk()?), a);
+                text[2 * bytes.len() - DIGITS..][..DIGITS].copy_from_slice(&last);
             }
         }
         BASE64 => {
@@ -243,8 +257,8 @@ mod tests {
 
     /// The length of the run that `text` starts with, and of its codes.
     fn sizes(text: &[u8], alphabets: u8) -> Option<(usize, usize)> {
-        let mut run = Run::new();
-        let len = run.read(text, Alphabets(alphabets))?;
+        let mut run = Run::new(Alphabets(alphabets));
+        let len = run.read(text)?;
         let (mut codes, mut room) = (&run.bytes[1..run.size], [0; MAX_LEN]);
         assert_eq!(spell(run.bytes[0], &mut codes, &mut room), Some(&text[..len]));
         assert!(codes.is_empty());

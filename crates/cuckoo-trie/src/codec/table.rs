@@ -43,7 +43,8 @@ fn first_bytes(word: u64, len: usize) -> u64 {
 
 #[inline]
 fn slot(word: u64, len: usize) -> usize {
-    (first_bytes(word, len).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - SLOT_BITS)) as usize
+    let folded = if len == WORD { word ^ word >> 31 } else { first_bytes(word, len) };
+    ((folded as u32).wrapping_mul(0x9e37_79b1) >> (32 - SLOT_BITS)) as usize
 }
 
 /// Keeps a choice a branch. Guessing at each string's length is quicker than waiting for it.
@@ -125,10 +126,10 @@ impl Table {
     }
 
     /// The code and length of the longest string of a word or more that `text` starts with.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find_long(&self, word: u64, text: &[u8]) -> Option<(u8, usize)> {
         let mut code = self.words[slot(word, WORD)];
-        while self.word(code, 0) == word && code != ESCAPE {
+        while code != ESCAPE && self.word(code, 0) == word {
             let (len, second) = (self.symbol(code).1, padded_word(&text[WORD..]));
             if first_bytes(second, len - WORD) == self.word(code, 1) && len <= text.len() {
                 return Some((code, len));
@@ -141,7 +142,7 @@ impl Table {
     /// The same for three to seven bytes, among the first `left` of `word`.
     #[inline]
     pub(super) fn find_middling(&self, word: u64, left: usize) -> Option<(u8, usize)> {
-        let code = self.triples[slot(word, 3)];
+        let code = Some(self.triples[slot(word, 3)]).filter(|&code| code != ESCAPE)?;
         Some((code, self.starts(code, word, left)?))
     }
 
@@ -149,7 +150,7 @@ impl Table {
     #[inline]
     pub(super) fn find_short(&self, word: u64, left: usize) -> (u8, usize) {
         let code = self.pairs[slot(word, 2)];
-        if self.word(code, 0) == word & 0xffff && code != ESCAPE && left >= 2 {
+        if code != ESCAPE && self.word(code, 0) == word & 0xffff && left >= 2 {
             return (code, 2);
         }
         seldom();

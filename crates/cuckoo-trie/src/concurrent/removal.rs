@@ -8,6 +8,7 @@ use crate::access::Optimistic;
 use crate::directory::{BATCH, Shards};
 use crate::record::Record;
 use crate::records::{Plain, Records};
+use crate::shard::Known;
 use crate::shard::Shard;
 use crate::sync::Backoff;
 
@@ -83,9 +84,10 @@ impl Pinned<'_> {
 
     fn take(&self, key: &[u8], condition: Condition) -> Option<u64> {
         let (directory, index, removed) = self.write(key, |directory, shard| {
-            let record = shard.remove_if::<Optimistic>(key, false, |access, record| {
-                self.meets(access, directory, (shard, record), condition)
-            })?;
+            let record =
+                shard.remove_if::<Optimistic>(key, Known::default(), |access, record| {
+                    self.meets(access, directory, (shard, record), condition)
+                })?;
             Some((shard.records().value(record), shard.is_wasteful(directory.len() == 1)))
         });
         let (value, is_wasteful) = removed?;

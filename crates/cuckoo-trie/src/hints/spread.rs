@@ -12,7 +12,7 @@ use crate::table::Table;
 use crate::techniques::ESTIMATING;
 
 /// The range is cut into this many equal parts, and a landmark is the first record of each.
-const LANDMARKS: usize = 256;
+const LANDMARKS: usize = 255;
 /// A fraction of the range counts in units of 2^-16.
 const FRACTION_BITS: u32 = 16;
 const SCALE_BITS: u32 = 24;

@@ -23,7 +23,7 @@ const MAX_CHUNK_GROWTH: usize = 8;
 /// A chunk is emptied when gaps that nothing could fill are more than this part of the trie.
 const SPARE_SHARE: usize = 6;
 /// The same when there is time to spare. Growth leaves gaps too fast for this to be the rule.
-const TIGHT_SPARE_SHARE: usize = 40;
+const TIGHT_SPARE_SHARE: usize = 64;
 /// The search for a gap looks at this many chunks.
 const SEARCHED_CHUNKS: usize = 32;
 
@@ -130,10 +130,12 @@ impl Pool {
             return Some(Misplaced::Within(addresses.clone()));
         }
         state.add_chunk_if_due();
+        // This comes first, or a chunk that gets ready during the search would be missed by both.
+        let is_waiting = state.is_waiting();
         if state.loose_bytes > 0 && state.best_chunk(state.wide_gap).is_some() {
             return Some(Misplaced::Loose(state.wide_gap));
         }
-        state.chunks.last().filter(|newest| !newest.is_ready()).map(|_| Misplaced::Soon)
+        is_waiting.then_some(Misplaced::Soon)
     }
 
     pub(crate) fn can_tighten(&self) -> bool {
@@ -150,6 +152,10 @@ impl Pool {
 }
 
 impl State {
+    fn is_waiting(&self) -> bool {
+        self.chunks.iter().any(|chunk| !chunk.is_ready())
+    }
+
     fn has_surplus(&self) -> bool {
         self.spare_bytes > self.loose_bytes + self.leased_bytes / SPARE_SHARE
     }

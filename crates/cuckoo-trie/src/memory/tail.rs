@@ -36,6 +36,27 @@ impl<'a> Tail<'a> {
             self.at = self.at.add(len.min(padded.len()));
         }
     }
+
+    /// The same for each of some pieces. Returns how many they were.
+    #[inline]
+    pub(crate) fn put_each<'p, const N: usize>(
+        &mut self,
+        pieces: impl Iterator<Item = (&'p [u8; N], usize)>,
+    ) -> usize {
+        // With a copy of the end, the loop need not store it for a panic to find.
+        let (mut at, last, mut count) = (self.at, self.end.addr().saturating_sub(N), 0);
+        for (padded, len) in pieces {
+            assert!(at.addr() <= last);
+            // SAFETY: as in `put`.
+            unsafe {
+                at.cast::<[u8; N]>().write(*padded);
+                at = at.add(len.min(N));
+            }
+            count += 1;
+        }
+        self.at = at;
+        count
+    }
 }
 
 impl Drop for Tail<'_> {

@@ -7,6 +7,7 @@ use super::{Handle, RankedTrie};
 use crate::access::Exclusive;
 use crate::directory::{BATCH, Shards};
 use crate::records::Layout;
+use crate::shard::Known;
 use crate::{Direction, KeyRange, assert_key_fits};
 
 /// A shard that loses this many hundredths of its keys is rebuilt from the rest.
@@ -59,7 +60,10 @@ impl<L: Layout> RankedTrie<L> {
     pub fn remove_many(&mut self, keys: &[impl AsRef<[u8]>], mut each: impl FnMut(Option<u64>)) {
         for keys in keys.chunks(BATCH) {
             self.prefetch_writes(keys.iter().map(AsRef::as_ref));
-            keys.iter().for_each(|key| each(self.remove(key.as_ref())));
+            let known = Known { is_present: false, is_fetched: true };
+            keys.iter().for_each(|key| {
+                each(self.remove_known(key.as_ref(), known).map(|(value, _)| value))
+            });
         }
     }
 
@@ -126,19 +130,17 @@ impl<L: Layout> RankedTrie<L> {
         // Shards merge only at the end, since that would move entries that are still to go.
         let (mut thinned, mut singles) = (Vec::new(), Vec::new());
         for doomed in handles.chunk_by(|a, b| a.shard() == b.shard()) {
-            if 100 * doomed.len() < REBUILT_FROM * self.shards.shard(doomed[0].shard()).len() {
+            let shard = self.shards.shard(doomed[0].shard());
+            if 100 * doomed.len() < REBUILT_FROM * shard.len()
+                && !shard.is_wasteful_without(doomed.len(), self.shards.count() == 1)
+            {
                 singles.extend_from_slice(doomed);
                 continue;
             }
             let index = self.shards.place_of(doomed[0].shard()).index;
             thinned.extend(self.shards.fence(index).cloned());
             let bit = |record: u16| (usize::from(record) / 64, 1_u64 << (record % 64));
-            let mut marks =
-                vec![
-                    0;
-                    self.shards.shard(doomed[0].shard()).records().usage().used() / L::UNIT / 64
-                        + 1
-                ];
+            let mut marks = vec![0; shard.records().usage().used() / L::UNIT / 64 + 1];
             doomed
                 .iter()
                 .map(|handle| bit(handle.record().0))
@@ -167,7 +169,7 @@ impl<L: Layout> RankedTrie<L> {
             self.shards.shard(handle.shard()).key(handle.record()).append_to(&mut key);
             let place = known.filter(|place| place.number == handle.shard());
             let place = *known.insert(place.unwrap_or_else(|| self.shards.place_for(&key)));
-            self.unlist(place, &key, true);
+            self.unlist(place, &key, Known { is_present: true, is_fetched: true });
             if wasteful.last() != Some(&place.index)
                 && self.shards.shard(place.number).is_wasteful(false)
             {

@@ -70,6 +70,13 @@ impl<L: Layout> RankedTrie<L> {
         self.shard_of(handle).records().prefetch(handle.record());
     }
 
+    /// Starts to fetch what tells where an entry and its nodes are.
+    #[doc(hidden)]
+    #[inline]
+    pub fn prefetch_shard(&self, handle: Handle) {
+        self.shard_of(handle).prefetch_places();
+    }
+
     /// Starts to fetch what removing an entry reads. The entry itself should be at hand.
     #[doc(hidden)]
     #[inline]
@@ -152,6 +159,13 @@ impl<L: Layout> RankedTrie<L> {
     #[doc(hidden)]
     pub fn forget_tags(&mut self) {
         self.packer.set_has_tags(false);
+    }
+
+    /// Whether there are any moves to take.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_moves(&self) -> bool {
+        !self.moves.is_empty()
     }
 
     /// The moves of tagged entries since the last call, oldest first.

@@ -104,7 +104,16 @@ impl<R: Records> Ledger<R> {
     /// For a change that allocates nothing, or that `count_key` is told of.
     #[inline]
     pub(super) fn shard_mut(&mut self, number: u32) -> &mut Shard<R> {
-        Arc::make_mut(self.numbered[number as usize].as_mut().expect("the handle is stale"))
+        #[cold]
+        #[inline(never)]
+        fn copy<R: Records>(shard: &mut Arc<Shard<R>>) {
+            Arc::make_mut(shard);
+        }
+        let shard = self.numbered[number as usize].as_mut().expect("the handle is stale");
+        if !shard.is_unique() {
+            copy(shard);
+        }
+        Arc::get_mut(shard).expect("the shard is not shared")
     }
 
     /// For any other change.

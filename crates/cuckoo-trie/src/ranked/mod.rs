@@ -25,7 +25,7 @@ use crate::directory::Shards;
 use crate::rebuild::Rebuilder;
 use crate::record::Record;
 use crate::records::{Arrival, Layout, Packed, Plain};
-use crate::shard::Insertion;
+use crate::shard::{Insertion, Known};
 use crate::{Direction, Entry, Options, Scan, assert_key_fits};
 use ledger::{Ledger, Place};
 use packer::Packer;
@@ -179,20 +179,16 @@ impl<L: Layout> RankedTrie<L> {
 
     /// Removes `key` and returns its value and its [tag](Self::set_tag).
     pub fn remove_tagged(&mut self, key: &[u8]) -> Option<(u64, u32)> {
-        self.remove_key(key, false)
+        self.remove_known(key, Known::default())
     }
 
-    /// The same for a key that is known to be present, which saves comparing it.
+    /// The same, with less work.
     #[doc(hidden)]
-    pub fn remove_present(&mut self, key: &[u8]) -> Option<(u64, u32)> {
-        self.remove_key(key, true)
-    }
-
     #[inline(never)]
-    fn remove_key(&mut self, key: &[u8], is_present: bool) -> Option<(u64, u32)> {
+    pub fn remove_known(&mut self, key: &[u8], known: Known) -> Option<(u64, u32)> {
         let place = self.shards.place_for(key);
         self.shards.shard(place.number).prefetch();
-        let removed = self.unlist(place, key, is_present)?;
+        let removed = self.unlist(place, key, known)?;
         if self.shards.shard(place.number).is_wasteful(self.shards.count() == 1) {
             self.tidy(place.index);
         }
@@ -202,9 +198,9 @@ impl<L: Layout> RankedTrie<L> {
 
     /// Removes a key from its shard, and moves no other.
     #[inline]
-    fn unlist(&mut self, place: Place, key: &[u8], is_present: bool) -> Option<(u64, u32)> {
+    fn unlist(&mut self, place: Place, key: &[u8], known: Known) -> Option<(u64, u32)> {
         let shard = self.shards.shard_mut(place.number);
-        let record = shard.remove::<Exclusive>(key, is_present)?;
+        let record = shard.remove::<Exclusive>(key, known)?;
         let removed = (shard.records().value(record), shard.records().tag(record));
         shard.release(record, key.len());
         self.shards.count_key(place.index, key.len(), -1);

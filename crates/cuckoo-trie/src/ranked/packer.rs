@@ -200,7 +200,8 @@ impl Packer {
         self.known = Some(Box::new(Known {
             profile: sample.profile(),
             ratio: if adopts { new } else { old },
-            keys,
+            // A codec that does not pay yet may do so before the keys are unlike these.
+            keys: if adopts || self.codecs > 0 { keys } else { keys / 2 },
         }));
         if adopts || is_useless {
             (self.style.codec, self.style.epoch) =

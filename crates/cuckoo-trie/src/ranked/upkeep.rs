@@ -16,6 +16,14 @@ impl<L: Layout> RankedTrie<L> {
             || self.copies.have_gone()
     }
 
+    /// Whether that work is only to wait for another thread, which is getting memory ready.
+    #[doc(hidden)]
+    pub fn is_waiting(&self) -> bool {
+        !self.packer.is_busy()
+            && self.crowded.is_empty()
+            && matches!(self.rebuilder.pool().misplaced(), Some(Misplaced::Soon))
+    }
+
     /// Does a bounded step towards freeing memory that writes have left unused, or that packing
     /// can save. Writes take such steps themselves; this finishes the job once they stop.
     pub fn compact_step(&mut self) {

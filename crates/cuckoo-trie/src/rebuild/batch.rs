@@ -7,7 +7,7 @@ use crate::codec::Codec;
 use crate::directory::Fence;
 use crate::key::shared_len;
 use crate::record::Record;
-use crate::records::{Draft, PackedKey, Records, long_bytes};
+use crate::records::{Draft, Records, Source, long_bytes};
 use crate::shard::{Shard, Sorted};
 
 pub(crate) struct Batch<'a, R> {
@@ -246,28 +246,26 @@ impl<'a, R: Records> Batch<'a, R> {
 
     /// Each entry's tag, and the number of the shard and the record that it had, if any.
     pub(crate) fn origins(&self) -> impl Iterator<Item = (u32, Option<(u32, Record)>)> {
-        let origin = |item| self.source_of(item).map(|(shard, record)| (shard.number(), record));
-        self.items.iter().map(move |item| (item.tag, origin(item)))
-    }
-
-    #[inline]
-    fn source_of(&self, item: &Item) -> Option<(&'a Shard<R>, Record)> {
-        let Origin::Shard { source, record } = item.origin else { return None };
-        Some((self.sources[usize::from(source)], record))
-    }
-
-    /// An entry's key with the codes that it has, if any.
-    #[inline]
-    fn stored(&self, item: &Item) -> PackedKey<'_> {
-        match (item.origin, &self.codec) {
-            (Origin::Coded { from, len }, Some(codec)) => {
-                let (key, rest) = self.bytes[item.start as usize..].split_at(item.len as usize);
-                PackedKey::from_codes(&key[..from.into()], codec, &rest[..len.into()])
+        self.items.iter().map(|item| match item.origin {
+            Origin::Shard { source, record } => {
+                (item.tag, Some((self.sources[usize::from(source)].number(), record)))
             }
-            _ => match self.source_of(item) {
-                Some((shard, record)) if R::PACKS => shard.key(record),
-                _ => self.key_of(item).into(),
-            },
+            _ => (item.tag, None),
+        })
+    }
+
+    #[inline]
+    fn source_of(&self, item: &Item) -> Source<'_, R> {
+        match (item.origin, &self.codec) {
+            _ if !R::PACKS => Source::Nothing,
+            (Origin::Shard { source, record }, _) => {
+                Source::Record(self.sources[usize::from(source)].records(), record)
+            }
+            (Origin::Coded { from, len }, Some(codec)) => {
+                let codes = &self.bytes[(item.start + item.len) as usize..][..len.into()];
+                Source::Codes(from.into(), codec, codes)
+            }
+            _ => Source::Nothing,
         }
     }
 
@@ -293,6 +291,11 @@ impl<R: Records> Sorted<R> for Piece<'_, R> {
     }
 
     #[inline]
+    fn value(&self, index: usize) -> u64 {
+        self.items[index].value
+    }
+
+    #[inline(always)]
     fn draft(&self, index: usize) -> Draft<'_, R> {
         let (batch, item) = (self.batch, &self.items[index]);
         Draft {
@@ -300,8 +303,7 @@ impl<R: Records> Sorted<R> for Piece<'_, R> {
             long_key: batch.long_key_of(item),
             value: item.value,
             tag: item.tag,
-            source: batch.source_of(item).map(|(shard, record)| (shard.records(), record)),
-            stored: batch.stored(item),
+            source: batch.source_of(item),
         }
     }
 }

@@ -7,6 +7,7 @@ mod gate;
 mod long_keys;
 mod packed;
 mod plain;
+mod reach;
 mod suffix;
 mod usage;
 
@@ -88,10 +89,15 @@ pub(crate) struct Draft<'a, R> {
     pub(crate) long_key: Option<&'a Arc<[u8]>>,
     pub(crate) value: u64,
     pub(crate) tag: u32,
-    /// Where it is now.
-    pub(crate) source: Option<(&'a R, Record)>,
-    /// The key as it is stored now, from which its codes may be copied.
-    pub(crate) stored: PackedKey<'a>,
+    pub(crate) source: Source<'a, R>,
+}
+
+/// What a draft's codes may be copied from.
+pub(crate) enum Source<'a, R> {
+    Nothing,
+    Record(&'a R, Record),
+    /// Those for all of the key after so many bytes.
+    Codes(usize, &'a Codec, &'a [u8]),
 }
 
 /// What the records of a new shard are to be like.
@@ -99,6 +105,8 @@ pub(crate) struct Order<'a> {
     pub(crate) pool: &'a Arc<Pool>,
     pub(crate) prefix_len: usize,
     pub(crate) style: &'a Style,
+    /// The value that the others are likeliest to be near.
+    pub(crate) typical_value: u64,
     /// The arena's size for so many bytes of records, or `None` if they are too many.
     pub(crate) room: &'a dyn Fn(usize) -> Option<usize>,
 }

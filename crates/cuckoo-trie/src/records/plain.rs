@@ -1,16 +1,17 @@
 //! Records with fields of fixed width, which threads can share.
 //!
 //! ```text
-//! | value:8 | next:2 | previous:2 | version or tag:4 | length:1 | key after the prefix ... |
+//! | value:8 | next:2 | previous:2 | version or tag:4 | length:2 | key after the prefix ... |
 //! ```
 //!
 //! A record stays where it is until its shard is rebuilt, even once removed, so a reader can
-//! always finish with one it has reached. In place of a long key a record holds its number.
+//! always finish with one it has reached. In place of a long key's length is its number.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::long_keys::LongKeys;
+use super::reach::Reach;
 use super::{Arrival, Draft, Order, Records, Style, Suffix, Usage, long_bytes};
 use crate::access::{Access, Version};
 use crate::memory::Arena;
@@ -20,8 +21,8 @@ use crate::sync::{Shared16, Shared64};
 const LINKS: usize = 8;
 const VERSION: usize = 12;
 const LENGTH: usize = 16;
-const KEY: usize = 17;
-const LONG: u8 = u8::MAX;
+const KEY: usize = 18;
+const LONG: u16 = 1 << 15;
 const HEAD_BYTES: usize = size_for(0);
 
 const fn size_for(stored: usize) -> usize {
@@ -34,6 +35,7 @@ const fn size_for(stored: usize) -> usize {
 pub struct Plain {
     arena: Arena,
     prefix_len: usize,
+    reach: Reach,
     long_keys: LongKeys,
     usage: OwnLine<Usage>,
 }
@@ -52,36 +54,36 @@ impl Plain {
     fn bytes(&self, record: Record) -> &[u8] {
         match self.long_key(record) {
             Some(key) => &key[self.prefix_len..],
-            None => self.arena.bytes(Self::offset(record) + KEY, self.length_byte(record).into()),
+            None => self.arena.bytes(Self::offset(record) + KEY, self.length(record).into()),
         }
     }
 
     #[inline]
-    fn length_byte(&self, record: Record) -> u8 {
-        self.arena.bytes(Self::offset(record) + LENGTH, 1)[0]
+    fn length(&self, record: Record) -> u16 {
+        u16::from_le_bytes(self.arena.array(Self::offset(record) + LENGTH))
     }
 
     #[inline]
     fn long_number(&self, record: Record) -> Option<u16> {
-        let number = || u16::from_le_bytes(self.arena.array(Self::offset(record) + KEY));
-        (self.length_byte(record) == LONG).then(number)
+        self.length(record).checked_sub(LONG)
     }
 
     #[inline]
     fn size_of_key(key: &[u8], prefix_len: usize) -> usize {
-        size_for(if key.len() > Self::MAX_INLINE_KEY { 2 } else { key.len() - prefix_len })
+        size_for(if key.len() > Self::MAX_INLINE_KEY { 0 } else { key.len() - prefix_len })
     }
 
     /// Fills in a record at `at`, where the caller has reserved room for it.
     #[inline]
     #[allow(unsafe_code)]
     fn write(&self, at: usize, key: &[u8], long_key: Option<Arc<[u8]>>, value: u64) -> Record {
-        let number = long_key.map(|key| self.long_keys.push(key).to_le_bytes());
-        let stored = number.as_ref().map_or(&key[self.prefix_len..], |number| number);
-        let length = if number.is_some() { LONG } else { stored.len() as u8 };
+        let (length, stored) = match long_key {
+            Some(key) => (LONG + self.long_keys.push(key), &[][..]),
+            None => ((key.len() - self.prefix_len) as u16, &key[self.prefix_len..]),
+        };
         // SAFETY: both callers have just reserved `size_of_key` bytes, and told nobody where.
         unsafe {
-            self.arena.write(at + LENGTH, &[length]);
+            self.arena.write(at + LENGTH, &length.to_le_bytes());
             self.arena.write(at + KEY, stored);
         }
         self.value_cell(Self::record_at(at)).set(value);
@@ -91,7 +93,7 @@ impl Plain {
 
 impl Records for Plain {
     const UNIT: usize = 8;
-    const MAX_INLINE_KEY: usize = LONG as usize - 1;
+    const MAX_INLINE_KEY: usize = 1024;
     const OVERHEAD: usize = KEY + Self::UNIT / 2;
     const PACKS: bool = false;
     const SHARD_BYTES: usize = 256 << 10;
@@ -109,6 +111,7 @@ impl Records for Plain {
         let built = Self {
             arena: Arena::new(order.pool, (order.room)(used)?, &[]),
             prefix_len,
+            reach: Reach::new(used, drafts.len()),
             long_keys: LongKeys::default(),
             usage: OwnLine(Usage::new(drafts.len(), used, long)),
         };
@@ -127,9 +130,9 @@ impl Records for Plain {
     fn copied(&self) -> Self {
         Self {
             arena: self.arena.copied(self.usage().used(), self.arena.len()),
-            prefix_len: self.prefix_len,
             long_keys: self.long_keys.clone(),
             usage: OwnLine(self.usage().clone()),
+            ..*self
         }
     }
 
@@ -183,10 +186,7 @@ impl Records for Plain {
 
     #[inline]
     fn size(&self, record: Record) -> usize {
-        size_for(match self.length_byte(record) {
-            LONG => 2,
-            length => length.into(),
-        })
+        size_for(if self.long_number(record).is_some() { 0 } else { self.length(record).into() })
     }
 
     #[inline]
@@ -228,8 +228,7 @@ impl Records for Plain {
 
     #[inline]
     fn prefetch(&self, record: Record) {
-        self.arena.prefetch(Self::offset(record));
-        self.arena.prefetch(Self::offset(record) + 31);
+        self.reach.prefetch(&self.arena, Self::offset(record));
     }
 
     fn saved_bytes(&self) -> usize {

@@ -74,13 +74,6 @@ impl Usage {
         self.long_used().saturating_sub(self.long_garbage.get() as usize)
     }
 
-    /// Whether removals have taken more than is left, and `slack` besides.
-    #[inline]
-    pub(crate) fn is_mostly_garbage(&self, slack: usize) -> bool {
-        2 * (self.garbage() + self.long_garbage.get() as usize)
-            > self.used() + self.long_used() + slack
-    }
-
     /// Takes `bytes` from the end of an arena of `room`, and returns their offset.
     #[inline]
     pub(super) fn reserve<'a, A: Access<'a>>(&self, bytes: usize, room: usize) -> Option<usize> {

@@ -18,6 +18,7 @@ pub(crate) trait Sorted<R> {
     fn key(&self, index: usize) -> &[u8];
     /// The bytes that a key has in common with the one before.
     fn shared(&self, index: usize) -> usize;
+    fn value(&self, index: usize) -> u64;
     fn draft(&self, index: usize) -> Draft<'_, R>;
 }
 
@@ -51,10 +52,11 @@ impl<R: Records> Shard<R> {
             pool,
             prefix_len: prefix.len(),
             style: blueprint.style,
+            typical_value: typical_value(entries),
             room: blueprint.arena_bytes,
         };
         let (first, drafts) = (placed.len(), (0..entries.len()).map(|index| entries.draft(index)));
-        let records = R::build(drafts.clone(), &order, placed)?;
+        let records = R::build(drafts, &order, placed)?;
         let placed = &placed[first..];
 
         let nodes = count_nodes(entries, prefix.len());
@@ -75,12 +77,20 @@ impl<R: Records> Shard<R> {
                 table.used_cells(),
             ),
             stretches: Stretches::new(&records, placed),
-            bounds: Bounds::new(drafts.map(|draft| draft.value)),
+            bounds: Bounds::new((0..entries.len()).map(|index| entries.value(index))),
             table,
             records,
             prefix: prefix.into(),
         })
     }
+}
+
+/// Where most values are equal, the median of three is likely that value.
+fn typical_value<R>(entries: &impl Sorted<R>) -> u64 {
+    let value = |index| if index < entries.len() { entries.value(index) } else { 0 };
+    let mut some = [1, 3, 5].map(|sixth| value(entries.len() * sixth / 6));
+    some.sort_unstable();
+    some[1]
 }
 
 /// The depth at which a key's path parts from that of the next, or zero for the last.

@@ -83,11 +83,14 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn find_lead<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Lead {
         let (suffix, hasher) = (self.suffix_of(key), self.table.hasher());
-        let Trail { step, stop, .. } =
+        let Trail { step, stop, unread } =
             A::run(|access| self.follow(access, suffix, &mut Path::new()));
         let symbol = Symbol::at(suffix, step.depth());
         self.table.prefetch_node(hasher.child(step.name, symbol));
         self.records.prefetch(R::record_at(self.records.usage().used()));
+        if let (Some((witness, _)), false) = (unread, step.node.is_leaf()) {
+            self.records.prefetch(witness);
+        }
         if let Some(Stop::NoChild) = stop
             && let Some((below, false)) = self.table.child_below(step.node, symbol)
         {
@@ -117,7 +120,12 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn prefetch_removal(&self, record: Record, buffer: &mut Vec<u8>) {
         let deepest = self.depths.deepest();
-        self.prefetch_path(self.records.suffix(record).start(deepest, buffer));
+        let (start, hasher) =
+            (self.records.suffix(record).start(deepest, buffer), *self.table.hasher());
+        self.table.prefetch_first_home(hasher.root());
+        // There is time for both buckets to arrive, which a walk that is about to start lacks.
+        names(hasher, start, self.depths.of_nodes(start))
+            .for_each(|(name, _)| self.table.prefetch_node(name));
         self.follow_lead(Lead::Record(record));
     }
 }

@@ -125,7 +125,7 @@ impl<R: Records> Shard<R> {
                 let predecessor = self.predecessor(access, suffix, &path, &step, stop)?;
                 self.fork(access, arrival, &path, &step, (at, theirs), predecessor)?
             }
-            Stop::Leaf => {
+            Stop::Leaf(known) => {
                 let other = step.node.max();
                 self.records.prefetch(other);
                 // The fork is most often right here, and its children can come with the record.
@@ -133,8 +133,8 @@ impl<R: Records> Shard<R> {
                     self.table.hasher().child(step.name, Symbol::at(suffix, step.depth())),
                 );
                 self.table.prefetch_second_home(step.name);
-                let (at, theirs) = self.records.suffix(other).compare(suffix);
-                let (ours, theirs) = (Symbol::at(suffix, at), Symbol::from(theirs));
+                let (at, theirs) = self.parting(&step, known, suffix);
+                let ours = Symbol::at(suffix, at);
                 if ours == theirs {
                     access.validate()?;
                     return Ok(Insertion::Present(other));

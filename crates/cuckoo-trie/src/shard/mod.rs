@@ -21,14 +21,16 @@ use smallvec::SmallVec;
 pub(crate) use build::{Blueprint, Sorted};
 pub(crate) use guess::Lead;
 pub(crate) use insert::Insertion;
+pub use remove::Known;
 pub(crate) use room::{Limits, Shortage, Weight};
 
 use crate::hints::{Bounds, Depths, Spread, Stretches};
+use crate::memory::LINE_BYTES;
 use crate::record::Record;
 use crate::records::{PackedKey, Records};
 use crate::table::Table;
 
-/// In the order in which a lookup needs them.
+/// In the order in which a lookup needs them. What reading an entry needs lies together.
 #[repr(C)]
 pub(crate) struct Shard<R> {
     prefix_len: u32,
@@ -36,11 +38,11 @@ pub(crate) struct Shard<R> {
     number: u32,
     depths: Depths,
     table: Table,
+    prefix: SmallVec<[u8; 32]>,
     records: R,
     spread: Option<Spread>,
     stretches: Stretches,
     bounds: Bounds,
-    prefix: SmallVec<[u8; 32]>,
 }
 
 impl<R: Records> Shard<R> {
@@ -97,6 +99,12 @@ impl<R: Records> Shard<R> {
             return PackedKey::from(&whole[..]);
         }
         PackedKey::new(&self.prefix, suffix)
+    }
+
+    /// Starts to fetch the fields that tell where nodes and records are.
+    #[inline]
+    pub(crate) fn prefetch_places(&self) {
+        crate::arch::prefetch_lines(self, std::mem::offset_of!(Self, records) + 2 * LINE_BYTES);
     }
 
     /// Starts to fetch all the fields, most of which a write reads.

@@ -59,8 +59,8 @@ impl<R: Records> Shard<R> {
             rank = if subtract { rank - leaves } else { rank + leaves };
         }
         match stop {
-            Stop::Leaf => {
-                let order = self.records.suffix(last.node.max()).order(suffix).reverse();
+            Stop::Leaf(known) => {
+                let order = self.order_at(&last, known, suffix);
                 (rank + usize::from(order.is_gt()), order.is_eq())
             }
             Stop::Diverged { at, theirs } if Symbol::at(suffix, at) > theirs => {

@@ -25,16 +25,20 @@ use crate::record::Record;
 use crate::records::Records;
 use crate::table::{Colour, MAX_SHORT_JUMP, Node, Symbol};
 
+/// What a caller knows of a key, and so saves a removal from finding out.
+#[derive(Clone, Copy, Default)]
+pub struct Known {
+    /// It is in the trie.
+    pub is_present: bool,
+    /// Its path is in the cache, or on its way.
+    pub is_fetched: bool,
+}
+
 impl<R: Records> Shard<R> {
-    /// Removes a key and returns its record, which stays readable. A caller that is sure that the
-    /// key is present saves a comparison by saying so.
+    /// Removes a key and returns its record, which stays readable.
     #[inline]
-    pub(crate) fn remove<'a, A: Access<'a>>(
-        &'a self,
-        key: &[u8],
-        is_present: bool,
-    ) -> Option<Record> {
-        self.remove_if::<A>(key, is_present, |_, _| true)
+    pub(crate) fn remove<'a, A: Access<'a>>(&'a self, key: &[u8], known: Known) -> Option<Record> {
+        self.remove_if::<A>(key, known, |_, _| true)
     }
 
     /// The same if `accepts` agrees, which is asked once the record and its leaf are locked.
@@ -42,13 +46,13 @@ impl<R: Records> Shard<R> {
     pub(crate) fn remove_if<'a, A: Access<'a>>(
         &'a self,
         key: &[u8],
-        is_present: bool,
+        known: Known,
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Option<Record> {
         let usage = self.records.usage();
         arch::prefetch(usage);
         let record =
-            A::run(|access| self.try_remove(access, self.suffix_of(key), is_present, &accepts))?;
+            A::run(|access| self.try_remove(access, self.suffix_of(key), known, &accepts))?;
         usage.count_garbage::<A>(self.records.size(record) as isize);
         if key.len() > R::MAX_INLINE_KEY {
             usage.count_long_garbage(key.len());
@@ -61,11 +65,13 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         suffix: &[u8],
-        is_present: bool,
+        known: Known,
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Attempt<Option<Record>> {
         let mut path = Path::new();
-        self.prefetch_path(suffix);
+        if !known.is_fetched {
+            self.prefetch_path(suffix);
+        }
         let leaf = self.follow(access, suffix, &mut path)?.step;
         let (true, Some(branch)) = (leaf.node.is_leaf(), path.pop()) else {
             return access.validate().map(|()| None);
@@ -77,7 +83,7 @@ impl<R: Records> Shard<R> {
         if let Some(symbol) = heir {
             self.table.prefetch_node(self.table.hasher().child(branch.name, symbol));
         }
-        if !is_present && !self.is_leaf_of(leaf.node, suffix) {
+        if !known.is_present && !self.is_leaf_of(leaf.node, suffix) {
             return access.validate().map(|()| None);
         }
 

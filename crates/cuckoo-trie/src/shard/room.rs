@@ -144,8 +144,17 @@ impl<R: Records> Shard<R> {
     /// gain, and waits until there are bytes worth freeing.
     #[inline]
     pub(crate) fn is_wasteful(&self, is_alone: bool) -> bool {
-        self.records.usage().is_mostly_garbage(if is_alone { 1024 } else { 0 })
-            || (!is_alone && self.len() == 0)
+        self.is_wasteful_without(0, is_alone)
+    }
+
+    /// The same once so many more keys, of the mean size, have gone.
+    #[inline]
+    pub(crate) fn is_wasteful_without(&self, keys: usize, is_alone: bool) -> bool {
+        let usage = self.records.usage();
+        let live = usage.live() + usage.long_live();
+        let left = live - keys * live / self.len().max(1);
+        let slack = if is_alone { 1024 } else { 0 };
+        2 * left + slack < usage.used() + usage.long_used() || (!is_alone && self.len() == keys)
     }
 
     /// Whether the shard's fence outweighs its keys, so that those it was cut from are gone.

@@ -57,10 +57,10 @@ impl<R: Records> Shard<R> {
         }
         let mut path = Path::new();
         let (step, stop) = self.walk(access, suffix, &mut path)?;
-        if let Stop::Leaf = stop {
+        if let Stop::Leaf(known) = stop {
             let record = step.node.max();
             prefetch_around(record);
-            return Ok(match self.records.suffix(record).order(suffix).reverse() {
+            return Ok(match self.order_at(&step, known, suffix) {
                 Ordering::Less => Place::Before(record),
                 Ordering::Equal => Place::At(record),
                 Ordering::Greater => Place::After(record),

@@ -1,5 +1,7 @@
 //! The descent from the root that every ordered operation and every write starts with.
 
+use std::cmp::Ordering;
+
 use smallvec::SmallVec;
 
 use super::Shard;
@@ -33,11 +35,14 @@ impl Step {
 /// The nodes above the one where a walk stopped, from the root down.
 pub(super) type Path = SmallVec<[Step; 24]>;
 
+/// How many bytes a stored key shares with the one sought, and its next.
+pub(super) type Parting = (usize, Option<u8>);
+
 /// Why a walk stopped at a node.
 #[derive(Clone, Copy)]
 pub(super) enum Stop {
-    /// It is a leaf, of this key or of another.
-    Leaf,
+    /// It is a leaf, of this key or of another. The walk may have had to compare them.
+    Leaf(Option<Parting>),
     /// It is a branch with no child for the key's next symbol.
     NoChild,
     /// It is a jump that has the symbol `theirs` where the key, at index `at`, has another.
@@ -50,7 +55,7 @@ pub(super) struct Trail {
     /// `None` at a long jump that leads the key nowhere.
     pub(super) stop: Option<Stop>,
     /// A record below the last long jump that was passed, and the depth at which that ends.
-    unread: Option<(Record, usize)>,
+    pub(super) unread: Option<(Record, usize)>,
 }
 
 impl<R: Records> Shard<R> {
@@ -78,15 +83,44 @@ impl<R: Records> Shard<R> {
         path: &mut Path,
     ) -> Attempt<(Step, Stop)> {
         let Trail { step, stop, unread } = self.follow(access, suffix, path)?;
-        // A key that has all the bytes up to the end of the last long jump has passed through each.
-        let agrees = |(below, end): (Record, usize)| {
-            let witness = if step.node.is_leaf() { step.node.max() } else { below };
-            self.records.suffix(witness).compare(&suffix[..end]).0 == end
+        // A key that has all the bytes up to the end of a jump has passed through each before it.
+        let checked = match (stop, unread) {
+            (Some(stop), None) => Some(stop),
+            (Some(Stop::Leaf(_)), Some((_, end))) => {
+                let parting = self.records.suffix(step.node.max()).compare(suffix);
+                (parting.0 >= end).then_some(Stop::Leaf(Some(parting)))
+            }
+            (Some(stop), Some((below, end))) => {
+                (self.records.suffix(below).compare(&suffix[..end]).0 == end).then_some(stop)
+            }
+            (None, _) => {
+                let span = step.depth()..step.depth() + step.node.jump_len();
+                let (at, theirs) = self.records.suffix(step.node.max()).compare(suffix);
+                let theirs = theirs.filter(|_| span.contains(&at));
+                theirs.map(|theirs| Stop::Diverged { at, theirs: theirs.into() })
+            }
         };
-        match stop {
-            Some(stop) if unread.is_none_or(agrees) => Ok((step, stop)),
-            _ => self.back_up(suffix, path, step),
-        }
+        checked.map_or_else(|| self.back_up(suffix, path, step), |stop| Ok((step, stop)))
+    }
+
+    /// Compares the key of a leaf at which a walk has stopped, unless that did.
+    #[inline]
+    pub(super) fn parting(
+        &self,
+        leaf: &Step,
+        known: Option<Parting>,
+        suffix: &[u8],
+    ) -> (usize, Symbol) {
+        let (at, theirs) =
+            known.unwrap_or_else(|| self.records.suffix(leaf.node.max()).compare(suffix));
+        (at, theirs.into())
+    }
+
+    /// The order of `suffix` relative to that key.
+    #[inline]
+    pub(super) fn order_at(&self, leaf: &Step, known: Option<Parting>, suffix: &[u8]) -> Ordering {
+        let (at, theirs) = self.parting(leaf, known, suffix);
+        Symbol::at(suffix, at).cmp(&theirs)
     }
 
     /// Walks as if `suffix` had the bytes of each long jump. If the key is present, this ends at its
@@ -101,13 +135,11 @@ impl<R: Records> Shard<R> {
         let (mut step, mut unread) = (self.root(access)?, None);
         let stop = loop {
             let next = if step.node.is_leaf() {
-                break Some(Stop::Leaf);
+                break Some(Stop::Leaf(None));
             } else if step.node.is_jump() {
                 let end = step.depth() + step.node.jump_len();
                 let is_long = step.node.jump_bytes().is_none();
-                if is_long {
-                    self.records.prefetch(step.node.max());
-                } else if let stop @ Some(_) = self.divergence(&step, suffix)? {
+                if !is_long && let stop @ Some(_) = self.divergence(&step, suffix)? {
                     break stop;
                 }
                 let Some(bytes) = suffix.get(step.depth()..end) else { break None };
@@ -134,8 +166,9 @@ impl<R: Records> Shard<R> {
         Ok(Trail { step, stop, unread })
     }
 
-    /// Goes back from `last` to the first jump whose bytes `suffix` lacks.
-    #[inline(never)]
+    /// Goes back from `last` to the first jump whose bytes `suffix` lacks, after a walk has landed on
+    /// some other key's branch because their hashes are equal.
+    #[cold]
     fn back_up(&self, suffix: &[u8], path: &mut Path, last: Step) -> Attempt<(Step, Stop)> {
         for index in 0..=path.len() {
             let step = *path.get(index).unwrap_or(&last);

@@ -7,27 +7,15 @@ use super::Table;
 use super::alphabet::Alphabet;
 use super::cells::MAP_CELLS;
 use super::children::{Children, GROUPS, group_of};
+use super::few::{FEW, Few};
 use super::hash::Symbol;
 use super::node::{Colour, Fanout, Node};
 use crate::access::Access;
 use crate::sync::Shared64;
 
-/// The most bytes that one cell lists.
-const FEW: usize = 8;
-
 /// The cells that a branch needs for this many bytes, if the node cannot hold them.
 pub(super) fn cells_for(bytes: usize) -> usize {
     if bytes <= FEW { 1 } else { MAP_CELLS }
-}
-
-/// One to eight bytes as a cell lists them.
-#[inline]
-fn listed(children: Children) -> u64 {
-    let (mut bytes, mut last) = (children.filter_map(Symbol::byte), 0);
-    u64::from_le_bytes(std::array::from_fn(|_| {
-        last = bytes.next().unwrap_or(last);
-        last
-    }))
 }
 
 impl Node {
@@ -117,13 +105,8 @@ impl Table {
     pub(crate) fn has_child(&self, branch: Node, symbol: Symbol) -> bool {
         let Some(byte) = symbol.byte() else { return branch.has_end() };
         match branch.fanout() {
-            Fanout::List(bytes) => bytes.contains(&byte),
-            Fanout::Few(number) => self
-                .cell(number)
-                .get()
-                .to_le_bytes()
-                .iter()
-                .fold(false, |has, &own| has | (own == byte)),
+            Fanout::List(bytes) => Few::of_three(bytes).contains(byte),
+            Fanout::Few(number) => self.few(number).contains(byte),
             Fanout::Window { alphabet, bits } => bits & alphabet.place(byte).1 != 0,
             Fanout::Wide(number) => {
                 self.map(number).0[usize::from(byte / 64)].get() >> (byte % 64) & 1 != 0
@@ -131,14 +114,17 @@ impl Table {
         }
     }
 
-    /// The bytes of a branch that lists them, in order, with the last repeated.
     #[inline]
-    fn list(&self, branch: Node) -> Option<[u8; FEW]> {
+    fn few(&self, number: u16) -> Few {
+        Few(self.cell(number).get())
+    }
+
+    /// The bytes of a branch that lists them.
+    #[inline]
+    fn list(&self, branch: Node) -> Option<Few> {
         match branch.fanout() {
-            Fanout::List([first, second, third]) => {
-                Some([first, second, third, third, third, third, third, third])
-            }
-            Fanout::Few(number) => Some(self.cell(number).get().to_le_bytes()),
+            Fanout::List(bytes) => Some(Few::of_three(bytes)),
+            Fanout::Few(number) => Some(self.few(number)),
             _ => None,
         }
     }
@@ -152,8 +138,8 @@ impl Table {
             return Some((greatest.or(branch.has_end().then_some(Symbol::END))?, lower == bits));
         }
         if let (Some(list), Some(byte)) = (self.list(branch), symbol.byte()) {
-            let lower = list.iter().filter(|&&own| own < byte).count();
-            let greatest = lower.checked_sub(1).map(|index| list[index].into());
+            let lower = list.below(byte);
+            let greatest = lower.checked_sub(1).map(|index| list.get(index).into());
             return Some((greatest.or(branch.has_end().then_some(Symbol::END))?, lower == FEW));
         }
         let children = self.children(branch);
@@ -170,9 +156,7 @@ impl Table {
             return (upper != 0).then(|| alphabet.byte(upper.trailing_zeros()).into());
         }
         if let (Some(list), Some(byte)) = (self.list(branch), symbol.byte()) {
-            return list
-                .get(list.iter().filter(|&&own| own <= byte).count())
-                .map(|&own| own.into());
+            return list.get(list.below(byte.checked_add(1)?)).map(Symbol::from);
         }
         self.children(branch).split(symbol).1.next()
     }
@@ -186,6 +170,9 @@ impl Table {
             let others = bits & !alphabet.place(byte).1;
             return others.is_power_of_two().then(|| alphabet.byte(others.trailing_zeros()).into());
         }
+        if self.list(branch).is_some_and(|list| list.len() > 2) {
+            return None;
+        }
         let mut others = self.children(branch).without(symbol);
         others.next().filter(|_| others.next().is_none())
     }
@@ -197,9 +184,9 @@ impl Table {
         let node = match (branch.fanout(), symbol.byte()) {
             (fanout, None) => branch.with_fanout(fanout, !branch.has_end()),
             (Fanout::Wide(_), _) => branch,
-            (Fanout::Few(number), _) => {
-                let [.., seventh, eighth] = self.cell(number).get().to_le_bytes();
-                (seventh == eighth || self.has_child(branch, symbol)).then_some(branch)?
+            (Fanout::Few(number), Some(byte)) => {
+                let few = self.few(number);
+                (few.len() < FEW || few.contains(byte)).then_some(branch)?
             }
             (Fanout::Window { alphabet, bits }, Some(byte)) if alphabet.place(byte).1 != 0 => {
                 let bits = bits ^ alphabet.place(byte).1;
@@ -221,33 +208,18 @@ impl Table {
                 let cell = &self.map(number).0[usize::from(byte / 64)];
                 cell.set(cell.get() ^ 1 << (byte % 64));
             }
-            (Fanout::Few(number), Some(_)) => {
-                return self.toggle_among_few::<A>(node, number, symbol);
-            }
+            (Fanout::Few(number), Some(byte)) => match self.few(number).toggled(byte) {
+                Some(few) => self.cell(number).set(few.0),
+                // A cell cannot list no bytes, which only a root comes to.
+                None => {
+                    self.release_cells::<A>(node);
+                    let none = Fanout::Window { alphabet: Alphabet::numbered(0), bits: 0 };
+                    return node.with_fanout(none, node.has_end());
+                }
+            },
             _ => {}
         }
         node
-    }
-
-    fn toggle_among_few<'a, A: Access<'a>>(
-        &self,
-        branch: Node,
-        number: u16,
-        symbol: Symbol,
-    ) -> Node {
-        let old = self.children(branch);
-        let new =
-            if self.has_child(branch, symbol) { old.without(symbol) } else { old.with(symbol) };
-        // A cell cannot list no bytes, which only a root comes to.
-        if new.parts().1 == [0; 4] {
-            self.release_cells::<A>(branch);
-            return branch.with_fanout(
-                Fanout::Window { alphabet: Alphabet::numbered(0), bits: 0 },
-                branch.has_end(),
-            );
-        }
-        self.cell(number).set(listed(new));
-        branch
     }
 
     /// `branch` with these children in new cells that have room for `bytes` of them, unless there are
@@ -261,7 +233,7 @@ impl Table {
         let (number, (end, bits)) =
             (self.cells.take::<A>(self.lines.cells(), cells_for(bytes))?, children.parts());
         if bytes <= FEW {
-            self.cell(number).set(listed(children));
+            self.cell(number).set(Few::of(children).0);
             return Some(branch.with_fanout(Fanout::Few(number), end));
         }
         self.map(number).0.iter().zip(bits).for_each(|(cell, bits)| cell.set(bits));

@@ -8,9 +8,9 @@ use super::branches::cells_for;
 use super::cells::MAP_CELLS;
 use super::hash::{Hasher, Home, Label, MAX_BUCKETS, MIN_BUCKETS, Name};
 use super::node::Fanout;
-use super::{Children, Claim, GROUPS, Node, Slot, Slots, Table};
+use super::{Children, GROUPS, Node, Table};
 use crate::access::Exclusive;
-use crate::memory::{Lines, Pool, SLOTS};
+use crate::memory::{Bucket, Lines, Pool, SLOTS};
 
 /// The nodes of a table to be. How many cells they need, and so its size, is known only at the end.
 pub(crate) struct Plan {
@@ -85,6 +85,9 @@ impl Plan {
 /// Puts nodes in their first buckets, and those that find them full in afterwards.
 struct Filler<'a> {
     table: &'a Table,
+    /// Copies of the table's, which its stores would otherwise make the compiler read again.
+    hasher: Hasher,
+    buckets: &'a [Bucket],
     /// The slots in use in each bucket.
     used: Vec<u8>,
     overflow: Vec<(Name, Node)>,
@@ -92,32 +95,34 @@ struct Filler<'a> {
 
 impl<'a> Filler<'a> {
     fn new(table: &'a Table) -> Self {
-        Self { table, used: vec![0; table.lines.buckets().len()], overflow: Vec::new() }
+        let (hasher, buckets) = (table.hasher, table.lines.buckets());
+        Self { table, hasher, buckets, used: vec![0; buckets.len()], overflow: Vec::new() }
     }
 
     #[inline]
     fn place(&mut self, name: Name, node: Node) {
-        let Home { bucket, label } = self.table.hasher.primary(name);
+        let Home { bucket, label } = self.hasher.primary(name);
         let used = &mut self.used[bucket as usize];
-        if usize::from(*used) == SLOTS {
+        if usize::from(*used) >= SLOTS {
             return self.displace(name, node);
         }
-        self.table.fill(Claim { slot: Slot::new(bucket, (*used).into()), label }, node);
+        self.buckets[bucket as usize].put((*used).into(), label, node);
         *used += 1;
     }
 
     /// A node in its second bucket slows every key below it, so the one with the fewest goes.
     #[cold]
     fn displace(&mut self, name: Name, node: Node) {
-        let home = self.table.hasher.primary(name);
-        let bucket = self.table.bucket(home.bucket);
-        let index = (0..SLOTS).min_by_key(|&index| bucket.node(index).leaves()).unwrap_or(0);
-        if bucket.node(index).leaves() >= node.leaves() {
+        let home = self.hasher.primary(name);
+        let bucket = &self.buckets[home.bucket as usize];
+        let fewest = || (0..SLOTS).min_by_key(|&index| bucket.node(index).leaves());
+        let index = (node.leaves() > 1).then(fewest).flatten();
+        let Some(index) = index.filter(|&index| bucket.node(index).leaves() < node.leaves()) else {
             return self.overflow.push((name, node));
-        }
-        let evicted = self.table.hasher.name_at(Home { label: bucket.label(index), ..home });
+        };
+        let evicted = self.hasher.name_at(Home { label: bucket.label(index), ..home });
         self.overflow.push((evicted, bucket.node(index)));
-        self.table.fill(Claim { slot: Slot::new(home.bucket, index), label: home.label }, node);
+        bucket.put(index, home.label, node);
     }
 
     fn finish(self) -> Option<()> {
@@ -142,11 +147,16 @@ impl Table {
         let cells = used * buckets / old.len() + used / 4;
         let buckets = buckets + Lines::spare(buckets, cells);
         let table = self.with_cells_copied(buckets, cells, self.hasher.resized(buckets)?);
-        let mut filler = Filler::new(&table);
+        let (mut filler, hasher) = (Filler::new(&table), self.hasher);
         for (index, bucket) in (0..).zip(old) {
-            for slot in Slots(!bucket.slots_with(Label::EMPTY).0 & ((1 << SLOTS) - 1)) {
-                let home = Home { bucket: index, label: bucket.label(slot) };
-                filler.place(self.hasher.name_at(home), bucket.node(slot));
+            let least = hasher.least_hash(index);
+            for slot in 0..SLOTS {
+                let name = match bucket.label(slot) {
+                    Label::EMPTY => continue,
+                    label if label.is_secondary() => hasher.name_at(Home { bucket: index, label }),
+                    label => label.name_from(least),
+                };
+                filler.place(name, bucket.node(slot));
             }
         }
         filler.finish()?;

@@ -80,6 +80,13 @@ impl Label {
     pub(crate) fn tag(self) -> u16 {
         self.0 & TAG_MASK
     }
+
+    /// The name of a node that has this label in its first bucket, whose least hash is `least`.
+    #[inline]
+    pub(super) fn name_from(self, least: u32) -> Name {
+        let beyond = self.tag().wrapping_sub(least as u16) & TAG_MASK;
+        Name { hash: least + u32::from(beyond), symbol: Symbol(self.0 >> TAG_BITS) }
+    }
 }
 
 /// A bucket in which a node may be, and the label it would have there.
@@ -125,15 +132,17 @@ impl Hasher {
             .then_some(Self { buckets: buckets as u16, ..self })
     }
 
+    /// The least hash whose first bucket this is.
+    #[inline]
+    pub(super) fn least_hash(&self, bucket: u32) -> u32 {
+        (bucket << self.bits).div_ceil(self.buckets.into())
+    }
+
     /// The name of the node that is stored at `home`.
     #[inline]
     pub(crate) fn name_at(&self, home: Home) -> Name {
-        let secondary = home.label.is_secondary();
-        let bucket = std::hint::select_unpredictable(secondary, self.alternate(home), home).bucket;
-        let least = (bucket << self.bits).div_ceil(self.buckets.into());
-        let beyond = home.label.tag().wrapping_sub(least as u16) & TAG_MASK;
-        let symbol = Symbol((home.label.0 & !Label::SECONDARY) >> TAG_BITS);
-        Name { hash: least + u32::from(beyond), symbol }
+        let first = if home.label.is_secondary() { self.alternate(home) } else { home };
+        first.label.name_from(self.least_hash(first.bucket))
     }
 
     /// How many different hashes there are.

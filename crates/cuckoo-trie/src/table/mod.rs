@@ -5,6 +5,7 @@ mod branches;
 mod cells;
 mod check;
 mod children;
+mod few;
 mod fill;
 mod hash;
 mod node;
@@ -83,6 +84,12 @@ impl Bucket {
     fn set_label(&self, index: usize, label: Label) {
         let (cell, shift) = (&self.labels[index / 2], index % 2 * 16);
         cell.set(cell.get() & !(0xffff << shift) | u32::from(label.0) << shift);
+    }
+
+    #[inline]
+    fn put(&self, index: usize, label: Label, node: Node) {
+        self.nodes[index].set(node.0);
+        self.set_label(index, label);
     }
 
     #[inline]
@@ -268,8 +275,7 @@ impl Table {
 
     #[inline]
     pub(crate) fn fill(&self, claim: Claim, node: Node) {
-        self.overwrite(claim.slot, node);
-        self.bucket(claim.slot.bucket.into()).set_label(claim.slot.index.into(), claim.label);
+        self.bucket(claim.slot.bucket.into()).put(claim.slot.index.into(), claim.label, node);
     }
 
     #[inline]

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::front::{Body, Distance, Front, MAX_FRONT, TAG};
+use super::front::{Body, Distance, FORM, Front, MAX_FRONT, TAG};
 use super::{HEAD_BYTES, Packed};
 use crate::codec::Codec;
 use crate::memory::{Arena, Tail};
 use crate::record::Record;
 use crate::records::long_keys::LongKeys;
-use crate::records::{Draft, Order, Records, Usage, long_bytes};
+use crate::records::reach::Reach;
+use crate::records::{Draft, Order, Records, Source, Usage, long_bytes};
 
 /// Offsets have 16 bits.
 const MAX_BYTES: usize = Packed::UNIT << 16;
@@ -19,17 +20,11 @@ pub(super) fn build<'a>(
     records: &mut Vec<Record>,
 ) -> Option<Packed> {
     let (keys, prefix_len, style) = (drafts.len(), order.prefix_len, order.style);
-    // Where most values are equal, the median of three is likely that value.
-    let mut some =
-        [1, 3, 5].map(|sixth| drafts.clone().nth(keys * sixth / 6).map_or(0, |draft| draft.value));
-    some.sort_unstable();
-    let (base, value_at) = (some[1], TAG + 4 * usize::from(style.has_tags));
-
+    let (base, value_at) = (order.typical_value, TAG + 4 * usize::from(style.has_tags));
     let (long_keys, mut long_used, mut saved) = (LongKeys::default(), 0, 0);
     let (mut image, mut scratch) = (vec![0; HEAD_BYTES], Vec::new());
-    let most = drafts.clone().map(|draft| draft.key.len().min(Packed::MAX_INLINE_KEY));
-    let room = (most.sum::<usize>() + keys * (MAX_FRONT + 1)).min(MAX_BYTES);
-    let mut tail = Tail::new(&mut image, room + size_of::<Front>());
+    let room = MAX_BYTES.min(keys * (MAX_FRONT + Packed::MAX_INLINE_KEY));
+    let mut tail = Tail::new(&mut image, room + MAX_FRONT);
     let (mut at, mut previous) = (HEAD_BYTES, Record::HEAD);
     for draft in drafts {
         let suffix = &draft.key[prefix_len..];
@@ -43,18 +38,22 @@ pub(super) fn build<'a>(
             }
             (None, None) => super::shorter(suffix, suffix),
         };
-        let old_width = draft.source.map_or(0, |(old, record)| old.form(record).width());
+        let old_width = match draft.source {
+            Source::Record(old, record) => old.form(record).width(),
+            _ => 0,
+        };
         let distance = Distance::between(base, draft.value).keeping(old_width);
-        let mut front = Front::new(value_at, distance, body);
+        let front = Front::new(value_at, distance, body);
         if at + front.size() > MAX_BYTES {
             return None;
         }
         saved += if draft.long_key.is_none() { suffix.len() - stored.len() } else { 0 };
         let (record, end) = (Packed::record_at(at), at + front.size());
-        front.place([Packed::record_at(end), previous], style.has_tags.then_some(draft.tag));
-        tail.put(front.padded(), front.bytes().len());
+        let ([a, b], [c, d]) = (Packed::record_at(end).0.to_ne_bytes(), previous.0.to_ne_bytes());
+        tail.put(&[a, b, c, d], FORM);
+        tail.put(&front.tagged(if style.has_tags { draft.tag } else { 0 }), front.len() - FORM);
         tail.put(stored, stored.len());
-        tail.put(&[0], front.size() - front.bytes().len() - stored.len());
+        tail.put(&[0], front.size() - front.len() - stored.len());
         records.push(record);
         (at, previous) = (end, record);
     }
@@ -67,7 +66,7 @@ pub(super) fn build<'a>(
         style: style.clone(),
         value_at: value_at as u8,
         prefix_len: prefix_len as u8,
-        reach: (image.len() / keys.max(1) * 9 / 8).clamp(12, u8::MAX.into()) as u8,
+        reach: Reach::new(image.len(), keys),
         saved: crate::sync::Shared32::new(saved as u32),
         usage: Usage::new(keys, image.len(), long_used),
         holes: Default::default(),
@@ -90,16 +89,21 @@ fn codes<'a>(
     codec: &Codec,
     scratch: &'a mut Vec<u8>,
 ) -> &'a [u8] {
-    let (mut end, mut kept) = (draft.key.len(), &[][..]);
-    if let Some((old_prefix, own, codes)) = draft.stored.codes()
-        && std::ptr::eq(own, codec)
-    {
-        if old_prefix.len() == prefix_len {
-            return codes;
+    let is_own = |other: &Codec| std::ptr::eq(other, codec);
+    let (from, codes) = match draft.source {
+        Source::Record(old, record) if old.style.codec.as_deref().is_some_and(is_own) => {
+            let (Body::Inline { len, is_packed: true }, at) = old.body(record) else {
+                return &draft.key[prefix_len..];
+            };
+            (old.prefix_len.into(), old.arena.bytes(at, len))
         }
-        let dropped;
-        (kept, dropped) = codec.skip(codes, prefix_len.saturating_sub(old_prefix.len()));
-        end = old_prefix.len() + dropped;
+        Source::Codes(from, other, codes) if is_own(other) => (from, codes),
+        _ => (draft.key.len(), &[][..]),
+    };
+    let (kept, dropped) = codec.skip(codes, prefix_len.saturating_sub(from));
+    let end = from + dropped;
+    if end == prefix_len {
+        return kept;
     }
     scratch.clear();
     codec.pack(&draft.key[prefix_len..end], scratch);

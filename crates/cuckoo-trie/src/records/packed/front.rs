@@ -10,8 +10,6 @@
 //! A value is stored as its signed distance from the shard's base, without the zero bytes at its low
 //! end. Floats that are whole numbers or times have many of those.
 
-use crate::record::Record;
-
 pub(super) const FORM: usize = 4;
 pub(super) const TAG: usize = 6;
 pub(super) const MAX_FRONT: usize = 20;
@@ -109,9 +107,10 @@ impl Form {
     }
 }
 
-/// The start of a record, ready to be written, with its links and tag zero.
+/// The start of a record, ready to be written. It is a number, so that it is put together in registers.
 pub(super) struct Front {
-    bytes: [u8; MAX_FRONT + 4],
+    /// All after the links, with the tag zero.
+    fields: u128,
     len: usize,
     size: usize,
 }
@@ -130,32 +129,26 @@ impl Front {
         // A byte that would be padding gives the value room to change.
         distance.width +=
             usize::from((distance.width + key_len) % 2 == 1 && (1..8).contains(&distance.width));
-        let (mut bytes, more_at) = ([0; MAX_FRONT + 4], value_at + distance.width);
-        bytes[FORM..TAG].copy_from_slice(&Form(form).with_distance(distance).0.to_le_bytes());
-        bytes[value_at..value_at + 8].copy_from_slice(&distance.bytes());
-        bytes[more_at..more_at + 2].copy_from_slice(&more.unwrap_or(0).to_le_bytes());
-        let len = more_at + 2 * usize::from(more.is_some());
-        Self { bytes, len, size: (len + key_len).next_multiple_of(2) }
-    }
-
-    #[inline]
-    pub(super) fn bytes(&self) -> &[u8] {
-        &self.bytes[..self.len]
-    }
-
-    #[inline]
-    pub(super) fn padded(&self) -> &[u8] {
-        &self.bytes
-    }
-
-    /// Sets the next record and the previous, and the tag if there is room for one.
-    #[inline]
-    pub(super) fn place(&mut self, [next, previous]: [Record; 2], tag: Option<u32>) {
-        self.bytes[..2].copy_from_slice(&next.0.to_ne_bytes());
-        self.bytes[2..FORM].copy_from_slice(&previous.0.to_ne_bytes());
-        if let Some(tag) = tag {
-            self.bytes[TAG..TAG + 4].copy_from_slice(&tag.to_le_bytes());
+        let mut len = value_at + distance.width;
+        let digits = u128::from(distance.digits) << if value_at == TAG { 16 } else { 48 };
+        let mut fields = digits | u128::from(Form(form).with_distance(distance).0);
+        if let Some(more) = more {
+            let shift = 8 * (len - FORM);
+            (fields, len) = (fields & ((1 << shift) - 1) | u128::from(more) << shift, len + 2);
         }
+        Self { fields, len, size: (len + key_len).next_multiple_of(2) }
+    }
+
+    /// All after the links, and then padding. The tag is zero unless there is room for one.
+    #[inline]
+    pub(super) fn tagged(&self, tag: u32) -> [u8; MAX_FRONT - FORM] {
+        (self.fields | u128::from(tag) << (8 * (TAG - FORM))).to_le_bytes()
+    }
+
+    /// The offset of the key.
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.len
     }
 
     /// The size of the whole record.
@@ -172,8 +165,8 @@ mod tests {
     fn stored(base: u64, value: u64, key_len: usize) -> (u64, usize) {
         let body = Body::Inline { len: key_len, is_packed: false };
         let front = Front::new(TAG, Distance::between(base, value), body);
-        let form = Form(u16::from_le_bytes([front.bytes[FORM], front.bytes[FORM + 1]]));
-        let padded = [&[0xa5; 8][..], front.bytes()].concat();
+        let form = Form(front.fields as u16);
+        let padded = [&[0xa5; 8 + FORM][..], &front.tagged(0)].concat();
         (form.value(base, padded[TAG + form.width()..][..8].try_into().unwrap()), form.width())
     }
 

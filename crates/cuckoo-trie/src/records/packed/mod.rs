@@ -11,9 +11,10 @@ use std::sync::Arc;
 pub use key::PackedKey;
 
 use super::long_keys::LongKeys;
+use super::reach::Reach;
 use super::{Arrival, Draft, Order, Records, Style, Suffix, Usage};
 use crate::access::{Access, Exclusive, Version};
-use crate::memory::{Arena, LINE_BYTES};
+use crate::memory::Arena;
 use crate::record::Record;
 use crate::sync::{Shared16, Shared32};
 use front::{Body, Distance, FORM, Form, Front, TAG};
@@ -34,8 +35,7 @@ pub struct Packed {
     style: Style,
     value_at: u8,
     prefix_len: u8,
-    /// The offset of the last byte of a typical record, within limits.
-    reach: u8,
+    reach: Reach,
     saved: Shared32,
     usage: Usage,
     holes: Holes,
@@ -51,6 +51,9 @@ fn shorter<'a>(suffix: &'a [u8], codes: &'a [u8]) -> (Body, &'a [u8]) {
 }
 
 impl Packed {
+    /// No longer key has codes.
+    #[doc(hidden)]
+    pub const MAX_PACKED_KEY: usize = 2048;
     /// The record or hole that lies first.
     pub(crate) const FIRST: Record = Record((HEAD_BYTES / Self::UNIT) as u16);
 
@@ -131,9 +134,9 @@ impl Packed {
         let (old_at, len) =
             (Self::offset(old), if let Body::Inline { len, .. } = body { len } else { 0 });
         let bytes = self.arena.bytes_mut(0, self.arena.len());
-        bytes[at..][..front.bytes().len()].copy_from_slice(front.bytes());
+        bytes[at + FORM..at + front.len()].copy_from_slice(&front.tagged(0)[..front.len() - FORM]);
         bytes.copy_within(old_at + TAG..old_at + usize::from(self.value_at), at + TAG);
-        bytes.copy_within(from..from + len, at + front.bytes().len());
+        bytes.copy_within(from..from + len, at + front.len());
 
         let new = Self::record_at(at);
         self.link(self.previous(old), new);
@@ -146,7 +149,7 @@ impl Packed {
 
 impl Records for Packed {
     const UNIT: usize = 2;
-    const MAX_INLINE_KEY: usize = 2048;
+    const MAX_INLINE_KEY: usize = Self::MAX_PACKED_KEY;
     const OVERHEAD: usize = 14;
     const PACKS: bool = true;
     const SHARD_BYTES: usize = 128 << 10;
@@ -276,8 +279,8 @@ impl Records for Packed {
         // SAFETY: `reserve` gave these bytes to this call. A hole's were released under a mutable
         // borrow, which ended any borrow of its key.
         unsafe {
-            self.arena.write(at, front.bytes());
-            self.arena.write(at + front.bytes().len(), stored);
+            self.arena.write(at + FORM, &front.tagged(0)[..front.len() - FORM]);
+            self.arena.write(at + front.len(), stored);
         }
         Ok(Self::record_at(at))
     }
@@ -324,12 +327,7 @@ impl Records for Packed {
 
     #[inline]
     fn prefetch(&self, record: Record) {
-        let (at, reach) = (Self::offset(record), usize::from(self.reach));
-        self.arena.prefetch(at);
-        self.arena.prefetch(at + reach);
-        if reach > LINE_BYTES {
-            self.arena.prefetch_span(at + LINE_BYTES..at + reach);
-        }
+        self.reach.prefetch(&self.arena, Self::offset(record));
     }
 
     fn saved_bytes(&self) -> usize {
