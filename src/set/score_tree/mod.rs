@@ -86,11 +86,13 @@ impl ScoreTree {
     /// overlap that.
     #[inline]
     pub(super) fn route(&self, target: &Target<'_>) -> Route {
-        let is_last = target.mark.number() > self.ceiling;
-        Route {
-            leaf: if is_last { self.ends[1] } else { self.descend(target, |_, _| ()) },
-            shape: self.shape,
-        }
+        let leaf = if target.mark.number() > self.ceiling {
+            self.prefetch_counted(self.ends[1]);
+            self.ends[1]
+        } else {
+            self.descend(target, |_, _| ())
+        };
+        Route { leaf, shape: self.shape }
     }
 
     /// Starts to fetch the records that the insert will compare. The leaf should be at hand.
@@ -104,7 +106,12 @@ impl ScoreTree {
     /// Starts to fetch what ranking or removing an entry reads.
     #[inline]
     pub(super) fn prefetch_tag(&self, tag: u32) {
-        let (leaf, _) = slot_of(tag);
+        self.prefetch_counted(slot_of(tag).0);
+    }
+
+    /// Starts to fetch a leaf's order, and the counts right above it.
+    #[inline]
+    fn prefetch_counted(&self, leaf: u32) {
         self.leaves[leaf].prefetch_cells();
         self.inners[self.leaves.parent(leaf).0].prefetch_counts();
     }
