@@ -42,7 +42,7 @@ def packed(codes, form=0):
 
 def chunk(*members, last=True, claimed=None, table=None, alphabets=0):
     count = len(members) if claimed is None else claimed
-    body = (varint(count) if count < 251 else b"\xfc" + struct.pack("<I", count))
+    body = varint(count) if count < 251 else b"\xfc" + struct.pack("<I", count)
     body += bytes([last + 2 * (table is not None)])
     if table is not None:
         body += bytes([alphabets]) + varint(len(table)) + table

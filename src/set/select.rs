@@ -162,7 +162,8 @@ impl Flat {
 
     /// The members between two cuts, in score order.
     fn members_within(&self, bounds: &Bounds<'_>) -> Vec<Member<'_>> {
-        let is_within = |&(member, _): &Member<'_>| matches!(bounds, Bounds::Members(lower, upper) if !lower.is_after(member) && upper.is_after(member));
+        let Bounds::Members(lower, upper) = bounds else { return Vec::new() };
+        let is_within = |&(key, _): &Member<'_>| !lower.is_after(key) && upper.is_after(key);
         let mut within = Vec::with_capacity(self.len());
         within.extend(self.entries().map(|entry| entry.member()).filter(is_within));
         within

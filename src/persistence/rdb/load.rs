@@ -115,7 +115,7 @@ fn change_score(bits: &mut [u8; 8], form: u8, chunk: &mut &[u8]) -> Option<()> {
     let changed = match form {
         Delta::SAME_SCORE => return Some(()),
         Delta::WHOLE_SCORE => &mut bits[..],
-        ..Delta::CHANGED_BYTE => return None,
+        _ if form < Delta::CHANGED_BYTE => return None,
         _ => bits[usize::from(form % Delta::CHANGED_BYTE)..]
             .get_mut(..usize::from(form / Delta::CHANGED_BYTE))?,
     };

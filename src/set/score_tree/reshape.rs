@@ -98,7 +98,8 @@ impl ScoreTree {
         leaf.handles(0..leaf.len()).for_each(|handle| trie.prefetch(handle));
     }
 
-    /// Moves the entries of a full leaf from `position` on, which is neither end, to a new leaf, and returns that.
+    /// Moves the entries of a full leaf from `position` on, which is neither end, to a new leaf,
+    /// and returns that.
     pub(super) fn split_leaf(&mut self, trie: &mut Trie, id: u32, position: usize) -> u32 {
         self.prefetch_records(trie, id);
         let moved = self.take(id, position..SLOTS);

@@ -184,7 +184,7 @@ impl Codec {
     /// Appends the text for `codes`. Returns false if they are not this codec's.
     #[inline]
     pub fn unpack(&self, mut codes: &[u8], text: &mut Vec<u8>) -> bool {
-        let (mut text, mut room) = (Tail::new(text, MAX_SYMBOL * codes.len()), [0; _]);
+        let (mut text, mut room) = (Tail::new(text, MAX_SYMBOL * codes.len()), runs::BLANK);
         loop {
             let strings = codes.iter().map(|&code| self.table.symbol(code));
             codes = &codes[text.put_each(strings.take_while(|&(_, len)| len > 0))..];
@@ -199,7 +199,7 @@ impl Codec {
     /// Copies as many of the first bytes of the text for `codes` as there are and as fit.
     #[inline]
     pub(crate) fn copy_start(&self, mut codes: &[u8], mut target: &mut [u8]) {
-        let mut room = [0; _];
+        let mut room = runs::BLANK;
         while !target.is_empty()
             && let Some(part) = self.next_text(&mut codes, &mut room)
         {
@@ -212,7 +212,7 @@ impl Codec {
     /// How many bytes the text for `codes` and `other` start with in common, and its next byte.
     #[inline]
     pub(crate) fn compare(&self, mut codes: &[u8], other: &[u8]) -> (usize, Option<u8>) {
-        let (mut rest, mut room) = (other, [0; _]);
+        let (mut rest, mut room) = (other, runs::BLANK);
         loop {
             while let [code, more @ ..] = codes
                 && let Some(len) = self.table.starts(*code, padded_word(rest), rest.len().min(8))
@@ -232,7 +232,7 @@ impl Codec {
     /// Drops the fewest codes that cover `count` bytes. Returns the rest, and the bytes dropped.
     #[inline]
     pub(crate) fn skip<'a>(&self, mut codes: &'a [u8], count: usize) -> (&'a [u8], usize) {
-        let (mut dropped, mut room) = (0, [0; _]);
+        let (mut dropped, mut room) = (0, runs::BLANK);
         while dropped < count
             && let Some(part) = self.next_text(&mut codes, &mut room)
         {
@@ -244,7 +244,7 @@ impl Codec {
     /// Appends the text for the fewest codes that cover `count` bytes.
     #[inline]
     pub(crate) fn unpack_start(&self, mut codes: &[u8], count: usize, text: &mut Vec<u8>) {
-        let (start, mut room) = (text.len(), [0; _]);
+        let (start, mut room) = (text.len(), runs::BLANK);
         while text.len() - start < count
             && let Some(part) = self.next_text(&mut codes, &mut room)
         {

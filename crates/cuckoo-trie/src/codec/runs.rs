@@ -95,7 +95,7 @@ impl Run {
     #[inline]
     pub(super) fn new(alphabets: Alphabets) -> Self {
         let next_start = if alphabets.0 == 0 { 0 } else { usize::MAX };
-        Self { bytes: [0; _], size: 0, alphabets, next_start }
+        Self { bytes: [0; Self::MAX_SIZE], size: 0, alphabets, next_start }
     }
 
     /// Its codes with padding, and their length without.
@@ -161,12 +161,11 @@ impl Run {
         while len < text.len() && count == DIGITS {
             // The last block overlaps the one before.
             let start = len.min(text.len() - DIGITS);
-            let value;
             let block = u128::from_le_bytes(*text[start..].first_chunk()?);
-            (value, count) = read_hex(block, first_letter(case));
-            let value = (value & !u64::MAX.unbounded_shl(4 * count as u32)) >> (4 * (len - start));
+            let (value, digits) = read_hex(block, first_letter(case));
+            let value = (value & !u64::MAX.unbounded_shl(4 * digits as u32)) >> (4 * (len - start));
             self.bytes[2 + len / 2..][..8].copy_from_slice(&value.to_le_bytes());
-            len = start + count;
+            (len, count) = (start + digits, digits);
         }
         Some(len)
     }
@@ -207,6 +206,7 @@ impl Run {
 
 /// Room for the text of a run.
 pub(super) type Spelling = [u8; MAX_LEN];
+pub(super) const BLANK: Spelling = [0; MAX_LEN];
 
 /// Takes the rest of a run off `codes`, and returns its text. Fails if there is no such run.
 #[inline(never)]

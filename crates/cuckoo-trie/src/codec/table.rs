@@ -55,14 +55,14 @@ fn seldom() {}
 impl Table {
     pub(super) fn new() -> Self {
         Self {
-            symbols: [[0; _]; _],
-            lens: [0; _],
+            symbols: [[0; MAX_SYMBOL]; 256],
+            lens: [0; 256],
             count: 0,
-            singles: [ESCAPE; _],
-            pairs: [ESCAPE; _],
-            triples: [ESCAPE; _],
-            words: [ESCAPE; _],
-            shorter: [ESCAPE; _],
+            singles: [ESCAPE; 256],
+            pairs: [ESCAPE; 1 << SLOT_BITS],
+            triples: [ESCAPE; 1 << SLOT_BITS],
+            words: [ESCAPE; 1 << SLOT_BITS],
+            shorter: [ESCAPE; 256],
         }
     }
 
