@@ -33,15 +33,15 @@ scaled() { "$BENCH" "$@" --scale "${percent}e-2"; }
 
 # Each passes its arguments on to ct-bench.
 part_memory() { scaled memory --cases full,small,other "$@"; }
-part_memory-valkey() { scaled memory --server "$(valkey_server)" "$@"; }
+part_memory-valkey() { scaled memory --server "$CT_VALKEY" "$@"; }
 part_commands() { scaled commands --operations "$(share_of 40000)" "$@"; }
-part_commands-valkey() { part_commands --server "$(valkey_server)" "$@"; }
+part_commands-valkey() { part_commands --server "$CT_VALKEY" "$@"; }
 part_commands-small() { part_commands --members 100 "$@"; }
 part_mixes() { scaled mixes "$@"; }
-part_mixes-valkey() { part_mixes --server "$(valkey_server)" "$@"; }
+part_mixes-valkey() { part_mixes --server "$CT_VALKEY" "$@"; }
 part_mixes-replicated() { part_mixes --replicated "$@"; }
 part_counters() { scaled counters "$@"; }
-part_counters-valkey() { part_counters --server "$(valkey_server)" "$@"; }
+part_counters-valkey() { part_counters --server "$CT_VALKEY" "$@"; }
 part_pauses() { scaled pauses "$@"; }
 part_persistence() { scaled persistence --rounds 1 "$@"; }
 part_import() { "$BENCH" import --members "$(share_of 4000000)" "$@"; }
@@ -93,6 +93,7 @@ for part in "$@"; do
         fail "unknown part $part. Choose from: ${RECORDED[*]} ${PRINTED[*]}"
 done
 need_redis
+[[ $* != *-valkey* ]] || need_valkey
 need_word_list
 need_python_tools
 build redis-cuckoo-trie ct-bench

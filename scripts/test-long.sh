@@ -12,6 +12,7 @@ need_nightly() {
 
 # Many more thread schedules, seeds and random commands than the quick tests try.
 check_models() {
+    need_valkey
     CT_SCHEDULES=50000 CT_SEEDS=5 CT_OPERATIONS=1000000 cargo test --package cuckoo-trie
     cargo build
     CT_STEPS=12000 pytest --quiet redis-tests/test_differential.py
@@ -41,11 +42,11 @@ check_sanitizer() {
         --test threads --test against_btreemap --test packed --test ordered_map --test memory
 }
 
-# The module in Valkey, whose build uses the C allocator that valgrind can watch.
+# The module in Debian's Redis, whose allocator is a shared library that valgrind can replace.
 check_valgrind() {
     need valgrind has valgrind
     cargo build
-    CT_SERVERS=valkey CT_STEPS=600 CT_SERVER_WRAPPER="valgrind --quiet --error-exitcode=99 \
+    CT_SERVERS=redis CT_STEPS=600 CT_SERVER_WRAPPER="valgrind --quiet --error-exitcode=99 \
         --suppressions=$ROOT/redis-tests/valgrind.supp \
         --leak-check=full --show-leak-kinds=definite --errors-for-leak-kinds=definite" \
         pytest --quiet --numprocesses 2 redis-tests/test_{differential,commands,blocking,bad_payloads}.py \

@@ -7,6 +7,7 @@ cd "$ROOT"
 
 need_build_tools
 need_redis
+need_valkey
 need_word_list
 need g++ has c++
 need shellcheck has shellcheck
