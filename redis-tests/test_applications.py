@@ -49,24 +49,26 @@ def test_rq(server):
         for number in numbers:
             mail.enqueue_in(timedelta(seconds=number % 3), "mail.send", number, retry=retry)
 
-    def work_until(finished):
+    def work(attempts):
+        """The worker stops by itself: on a signal, RQ can strand the job it has just taken."""
         command = f"-m rq.cli worker mail --with-scheduler --url redis://127.0.0.1:{server.port}"
-        command += " --worker-class rq.SimpleWorker --logging_level CRITICAL"
+        command += f" --worker-class rq.SimpleWorker --logging_level CRITICAL --max-jobs {attempts}"
+        before = server("LLEN", "ran")
         with subprocess.Popen([sys.executable, *command.split()], cwd=APPS) as worker:
             try:
-                wait_until(lambda: server("ZCARD", "rq:finished:mail") >= finished)
-            finally:
-                worker.terminate()
-                # Having signed off, a worker can take a minute to close its subscription.
+                wait_until(lambda: server("LLEN", "ran") > before)
                 wait_until(lambda: server("SCARD", "rq:workers") == 0)
+            finally:
+                # Having signed off, a worker can take a minute to close its subscription.
                 worker.kill()
 
     schedule(range(100))
     queue().enqueue("mail.send", 1000)
     assert members(server, "rq:scheduled:mail") == queue().scheduled_job_registry.count == 100
-    work_until(20)
+    work(25)
     schedule(range(100, 150))
     server.restart()
-    work_until(150)
+    # In all there are 150 jobs, 15 retries, and one job that fails for good.
+    work(166 - 25)
     assert sorted(map(int, server("LRANGE", "ran", 0, -1))) == list(range(150))
     assert (members(server, "rq:finished:mail"), members(server, "rq:failed:mail")) == (150, 1)

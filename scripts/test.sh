@@ -35,7 +35,7 @@ mypy
 python scripts/render_results.py --check
 
 cargo test --workspace --all-features --locked
-cargo build --workspace --locked
+cargo build --workspace --all-features --locked
 pytest --numprocesses 2 --quiet
 
 # The benchmarks check their replies, so tiny runs of them are tests too. No time is judged.
