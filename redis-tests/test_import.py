@@ -122,6 +122,10 @@ def test_a_lex_removal_over_mixed_scores(server):
         ["COPY twin a REPLACE"],
         ["COPY twin other", "RENAME other a"],
         ["COPY twin a DB 1", "SWAPDB 0 1", "COPY a twin"],
+        ["MOVE a 1", "COPY twin a"],
+        ["RENAME a other", "COPY twin a"],
+        ["PEXPIREAT a 1", "COPY twin a"],
+        ["MOVE twin 1", "FLUSHDB", "SELECT 1", "COPY twin a DB 0", "MOVE twin 0"],
         ["GEOADD a 1 1 place", "DEL twin", "COPY a twin"],
         ["DEBUG RELOAD"],
         ["CONFIG SET cuckootrie.take-over other", "ZREM a none"],
@@ -142,6 +146,17 @@ def test_a_deletion_frees_the_copy(server, end):
     allow_writes(server, end.split())
     wait_until(lambda: server.info("cuckootrie_trie_sets") == 0)
     assert server("TYPE", "a") in (b"none", b"string")
+
+
+def test_other_databases_leave_an_import_and_their_clients_alone(server):
+    hold_at_the_end(server)
+    wire = Wire(server)
+    changes = ["SET k 1", "COPY k a DB 1", "MOVE k 1", "SET here 1"]
+    changes += ["SELECT 1", "DEL a", "FLUSHDB", "SELECT 0", "EXISTS here"]
+    allowance = ["CONFIG", "SET", "min-replicas-to-write", 0]
+    assert wire.many([allowance, *map(str.split, changes)])[-1] == (":", b"1")
+    wait_until(lambda: state(server) == "trie")
+    assert_whole(server)
 
 
 def test_a_pause_a_crash_and_a_failover(start, server):

@@ -27,6 +27,10 @@ impl Place {
         self.name[..] == *unsafe { bytes_of(name) } && self.db == context.db()
     }
 
+    pub(super) fn is_in(&self, db: c_int) -> bool {
+        self.db == db
+    }
+
     pub(super) fn name(&self) -> OwnedString {
         OwnedString::new(&self.name)
     }
