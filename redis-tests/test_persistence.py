@@ -36,7 +36,7 @@ def test_everything_survives_a_restart(start, options):
     server("CT.ADD", "long", 1, b"x" * 2**21 + b"a", 2, b"x" * 2**21 + b"b")
     server("EXPIRE", "long", 10_000)
     for rewrites in [True, False]:
-        Wire(server).many([spell(workload.command(), "CT.") for _ in range(400)])
+        Wire(server).in_turn(spell(workload.command(), "CT.") for _ in range(400))
         if not options:
             server("SAVE")
         elif rewrites:

@@ -12,7 +12,7 @@ def write_everything(server, seed):
     for workload in [Workload(seed, 300, True, FOREIGN), Workload(seed, 300, False, FOREIGN)]:
         commands = [spell(workload.command_or_addition(), "CT.") for _ in range(1500)]
         commands[700:700] = [["CT.EXPORT", "a"], ["CT.IMPORT", "a"]]
-        wire.many(commands[:1000])
+        wire.in_turn(commands[:1000])
         wire.many([["MULTI"], *commands[1000:1200], ["EXEC"]])
         script = "return redis.pcall(unpack(ARGV))"
         wire.many([["EVAL", script, 0, *command] for command in commands[1200:]])

@@ -43,6 +43,10 @@ class Wire:
         self.send(*commands)
         return [self.read() for _ in commands]
 
+    def in_turn(self, commands):
+        """Valkey 9.1.0 can stall on a long pipeline if one of its commands blocks."""
+        return [self(*command) for command in commands]
+
     def close(self):
         self.stream.close()
         self.socket.close()
