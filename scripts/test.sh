@@ -34,9 +34,10 @@ ruff format --check
 mypy
 python scripts/render_results.py --check
 
+# With all targets the module and the tests share one build of the library.
+cargo build --workspace --all-targets --all-features --locked
 cargo test --workspace --all-features --locked
-cargo build --workspace --all-features --locked
-pytest --numprocesses 2 --quiet
+pytest --numprocesses 4 --quiet
 
 # The benchmarks check their replies, so tiny runs of them are tests too. No time is judged.
 "$TARGET/debug/ct-bench" soak --members 30000 --operations 1000000
