@@ -215,7 +215,7 @@ def test_acl_key_permissions_and_categories(server):
     server("ACL", "SETUSER", "reader", "on", "nopass", "+@all", "-@write", "~*")
     reader = server.connect(username="reader", password="-").execute_command
     assert reader("CT.CARD", "in") == 1
-    if server.flavour == "valkey":
+    if not server.info("redis_version").startswith("7.0."):
         with pytest.raises(NoPermissionError):
             reader("CT.ADD", "in", 2, "m")
     else:

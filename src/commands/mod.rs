@@ -36,7 +36,8 @@ fn dialect(call: &Call<'_>) -> Dialect {
     match call.is_stand_in() {
         false => Dialect::Own,
         true if host::is_redis_7_0() => Dialect::Redis70,
-        true => Dialect::Native,
+        true if host::is_valkey() => Dialect::Valkey,
+        true => Dialect::Redis,
     }
 }
 

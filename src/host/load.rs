@@ -61,13 +61,13 @@ fn load(context: Context, argc: c_int, table: &[&'static Row]) -> Option<()> {
         log_warning("this module takes no arguments; its settings are configs named cuckootrie.*");
         return None;
     }
+    server::identify(context);
     let options = raw::REDISMODULE_OPTIONS_HANDLE_IO_ERRORS
         | raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED
         | raw::REDISMODULE_OPTIONS_HANDLE_REPL_ASYNC_LOAD
         | if server::is_valkey() { HANDLE_ATOMIC_SLOT_MIGRATION } else { 0 };
     // SAFETY: the context is that of loading.
     unsafe { api!(RedisModule_SetModuleOptions)(context.0, options as c_int) };
-    server::identify(context);
     admission::choose_routing(context);
     config::register_configs(context)?;
     registration::register_commands(context, table)?;

@@ -50,7 +50,7 @@ pub use dispatch::{Described, Row};
 pub use keyspace::{Keyspace, WriteKey};
 pub use load::on_load;
 pub use reply::Reply;
-pub use server::is_redis_7_0;
+pub use server::{is_redis_7_0, is_valkey};
 pub use workers::Workload;
 pub(crate) use {dispatch::row, load::export_module};
 

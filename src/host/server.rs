@@ -12,9 +12,11 @@ use super::{Context, OK};
 const REDIS_7_2: c_int = 0x0007_0200;
 
 static IS_REDIS_7_0: AtomicBool = AtomicBool::new(false);
+static IS_VALKEY: AtomicBool = AtomicBool::new(false);
 static DETACHED: AtomicPtr<RedisModuleCtx> = AtomicPtr::new(ptr::null_mut());
 
 pub(super) fn identify(context: Context) {
+    IS_VALKEY.store(function(c"ValkeyModule_Alloc").is_some(), Ordering::Relaxed);
     // SAFETY: the context is that of loading. The detached one is never freed.
     unsafe {
         IS_REDIS_7_0.store(api!(RedisModule_GetServerVersion)() < REDIS_7_2, Ordering::Relaxed);
@@ -28,8 +30,9 @@ pub fn is_redis_7_0() -> bool {
     IS_REDIS_7_0.load(Ordering::Relaxed)
 }
 
-pub(super) fn is_valkey() -> bool {
-    function(c"ValkeyModule_Alloc").is_some()
+#[inline]
+pub fn is_valkey() -> bool {
+    IS_VALKEY.load(Ordering::Relaxed)
 }
 
 /// The address of an API function that the bindings lack, if the server has it.

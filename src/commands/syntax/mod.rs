@@ -25,8 +25,10 @@ pub const SYNTAX: Error = Error::Borrowed("ERR syntax error");
 pub enum Dialect {
     /// The module's, with its extensions.
     Own,
-    Native,
-    /// Without `WITHSCORE` and `NOSCORES` either.
+    Valkey,
+    /// Without `NOSCORES`.
+    Redis,
+    /// Without `WITHSCORE` either.
     Redis70,
 }
 

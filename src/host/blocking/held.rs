@@ -38,7 +38,7 @@ impl Ticket {
         }
         with_waiter(self, |waiter| waiter.result = result.take());
         internal::as_command(context, move |_| summon(self));
-        if let Some(unused) = result.or_else(|| self.take_result()) {
+        if let Some(unused) = result {
             workers::discard(unused);
         }
     }

@@ -27,7 +27,7 @@ use super::dispatch::{Callback, Invoked};
 use super::place::Place;
 use super::server::{self, MainThread};
 use super::string::OwnedString;
-use super::{Call, Context, ERR, OK, Reply, guarded};
+use super::{Call, Context, ERR, OK, Reply, guarded, workers};
 use awaited::Standing;
 
 struct Waiter {
@@ -226,7 +226,8 @@ unsafe fn serve(
     true
 }
 
-/// Serves a client now, from outside any callback of its own.
+/// Serves a client from outside any callback of its own: now, or on Redis 8 at the end of the event
+/// loop's turn.
 fn summon(ticket: Ticket) {
     let handle = with_waiter(ticket, |waiter| {
         waiter.leave_queues(ticket);
@@ -261,6 +262,9 @@ unsafe extern "C" fn on_end(_: *mut RedisModuleCtx, data: *mut c_void) {
     guarded(|| {
         let Some(mut waiter) = WAITERS.with(|waiters| waiters.remove(&ticket)) else { return };
         waiter.leave_queues(ticket);
+        if let Some(unused) = waiter.result {
+            workers::discard(unused);
+        }
         if waiter.is_served {
             served::end(waiter.client);
         }
