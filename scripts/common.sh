@@ -72,6 +72,24 @@ need_python_tools() {
     PATH=$VENV/bin:$PATH
 }
 
+need_node_packages() {
+    local folder
+    need npm has npm
+    for folder in examples/leaderboard redis-tests/apps; do
+        if [[ ! -d $ROOT/$folder/node_modules ]]; then
+            say "Installing the Node.js packages of $folder."
+            (cd "$ROOT/$folder" && npm install --silent --no-audit --no-fund)
+        fi
+    done
+}
+
+# from_conda_forge FOLDER PACKAGE: installs the package in a folder of its own.
+from_conda_forge() {
+    say "Installing $2 from conda-forge."
+    micromamba create --quiet --yes --prefix "$1" --override-channels --channel conda-forge "$2" >&2 ||
+        fail "could not install $2 with micromamba."
+}
+
 # Debian has no Valkey 9, so it comes from conda-forge. Its folder stays off the PATH, because it
 # also has a redis-server that is Valkey.
 need_valkey() {
@@ -80,9 +98,7 @@ need_valkey() {
     [[ $CT_VALKEY == "$ROOT"/.valkey/* ]] || fail "CT_VALKEY names no program: $CT_VALKEY"
     has micromamba ||
         fail "Valkey is missing. Install micromamba, or set CT_VALKEY to a valkey-server 9.1, and run this again."
-    say "Installing Valkey from conda-forge into .valkey."
-    micromamba create --quiet --yes --prefix "$ROOT/.valkey" --override-channels --channel conda-forge \
-        valkey-server=9.1 >&2 || fail "could not install Valkey."
+    from_conda_forge "$ROOT/.valkey" valkey-server=9.1
 }
 
 # build PACKAGE...: builds them for release.

@@ -53,6 +53,15 @@ check_valgrind() {
         redis-tests/test_keyspace.py::test_generic_commands
 }
 
+check_redis8() {
+    local folder=$TARGET/redis8
+    [[ -x $folder/bin/redis-server ]] || from_conda_forge "$folder" redis-server=8
+    need_node_packages
+    need_word_list
+    cargo build
+    PATH=$folder/bin:$PATH CT_SERVERS=redis pytest --quiet --numprocesses 4
+}
+
 check_soak() {
     build redis-cuckoo-trie ct-bench
     "$TARGET/release/ct-bench" soak --members 1000000
@@ -120,7 +129,7 @@ check_aarch64() (
         pytest --quiet redis-tests/test_differential.py
 )
 
-all=(models fuzz sanitizer valgrind soak aarch64)
+all=(models fuzz sanitizer valgrind redis8 soak aarch64)
 (($#)) || set -- "${all[@]}"
 for check in "$@"; do
     declare -F "check_$check" >/dev/null || fail "unknown check $check. Choose from: ${all[*]}"

@@ -12,14 +12,8 @@ need_word_list
 need g++ has c++
 need shellcheck has shellcheck
 need util-linux has prlimit
-need npm has npm
 need_python_tools
-for folder in examples/leaderboard redis-tests/apps; do
-    if [[ ! -d $folder/node_modules ]]; then
-        say "Installing the Node.js packages of $folder."
-        (cd "$folder" && npm install --silent --no-audit --no-fund)
-    fi
-done
+need_node_packages
 export CT_MODULE=$TARGET/debug/libredis_cuckoo_trie.so
 
 set -x
