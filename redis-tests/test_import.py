@@ -46,7 +46,7 @@ def hold_at_the_end(server):
 
 def allow_writes(server, *commands):
     """The commands come before the import can end."""
-    Wire(server).many([["CONFIG", "SET", "min-replicas-to-write", 0], *commands])
+    return Wire(server).many([["CONFIG", "SET", "min-replicas-to-write", 0], *commands])
 
 
 def small_writes(workload):
@@ -150,11 +150,9 @@ def test_a_deletion_frees_the_copy(server, end):
 
 def test_other_databases_leave_an_import_and_their_clients_alone(server):
     hold_at_the_end(server)
-    wire = Wire(server)
     changes = ["SET k 1", "COPY k a DB 1", "MOVE k 1", "SET here 1"]
     changes += ["SELECT 1", "DEL a", "FLUSHDB", "SELECT 0", "EXISTS here"]
-    allowance = ["CONFIG", "SET", "min-replicas-to-write", 0]
-    assert wire.many([allowance, *map(str.split, changes)])[-1] == (":", b"1")
+    assert allow_writes(server, *map(str.split, changes))[-1] == (":", b"1")
     wait_until(lambda: state(server) == "trie")
     assert_whole(server)
 
