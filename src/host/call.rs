@@ -97,7 +97,7 @@ pub(super) unsafe fn with_call<T>(
     let outcome = guarded(|| {
         // SAFETY: the server keeps `argc` strings alive until the callback returns.
         let names = unsafe { std::slice::from_raw_parts(argv, argc as usize) };
-        let mut args = SmallVec::<[&[u8]; 16]>::with_capacity(names.len());
+        let mut args = SmallVec::<[&[u8]; 16]>::new();
         // SAFETY: as above.
         args.extend(names.iter().map(|&name| unsafe { bytes_of(name) }));
         if let Some(stand_in) = stand_in {

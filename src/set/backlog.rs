@@ -62,6 +62,7 @@ impl Backlog {
     }
 
     /// Looks at up to `budget` members and puts those of the backlog in the tree.
+    #[inline(never)]
     pub(super) fn work_off(&mut self, trie: &mut Trie, tree: &mut ScoreTree, budget: usize) {
         let (handles, next) = loop {
             let mut entries = trie.scan(Bound::Included(&self.from), Direction::Forward);

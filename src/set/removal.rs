@@ -3,7 +3,7 @@
 use std::ops;
 
 use super::select::Selection;
-use super::{Bounds, Buffer, Direction, Encoded, Key, MemberList, Range, Settings, SortedSet};
+use super::{Bounds, Buffer, Encoded, Key, MemberList, Range, Settings, SortedSet};
 
 /// A removal that goes member by member copies out this many at a time.
 const BATCH: usize = 256;
@@ -38,7 +38,7 @@ impl SortedSet {
         {
             let mut member = Buffer::default();
             let score = set.take(ranks.start, &mut member);
-            read(Selection::listed([(member[..].into(), score)].into_iter(), Direction::Forward));
+            read(Selection::one((member[..].into(), score)));
             self.demote_if_small(settings);
             return 1;
         }

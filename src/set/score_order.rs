@@ -49,7 +49,7 @@ impl ScoreOrder {
         self.tree.route(&Target::new(score, member))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn insert(
         &mut self,
         trie: &mut Trie,
@@ -66,7 +66,7 @@ impl ScoreOrder {
     #[inline]
     pub(super) fn remove(&mut self, trie: &mut Trie, (score, member): (Score, &[u8]), tag: u32) {
         if !self.backlog.as_mut().is_some_and(|backlog| backlog.dismiss(member, score)) {
-            self.tree.remove(trie, &[tag]);
+            self.tree.remove(trie, tag);
         }
     }
 
@@ -102,7 +102,7 @@ impl ScoreOrder {
     }
 
     /// Looks at up to `budget` members and puts those of the backlog in the tree.
-    #[inline]
+    #[inline(always)]
     pub(super) fn work_off_backlog(&mut self, trie: &mut Trie, budget: usize) {
         if let Some(backlog) = &mut self.backlog {
             backlog.work_off(trie, &mut self.tree, budget);

@@ -4,6 +4,9 @@ use super::strtod::strtod;
 use super::{Error, Parsed};
 use crate::set::Score;
 
+/// No more fit in 63 bits, and so many always fit in 64.
+const MAX_DIGITS: usize = 19;
+
 /// A 64-bit integer in its one canonical spelling.
 #[inline]
 pub fn parse_integer(text: &[u8]) -> Option<i64> {
@@ -11,10 +14,33 @@ pub fn parse_integer(text: &[u8]) -> Option<i64> {
     if !matches!(digits, [b'1'..=b'9', ..]) && text != b"0" {
         return None;
     }
-    let negated = digits.iter().try_fold(0_i64, |sum, &digit| {
-        sum.checked_mul(10)?.checked_sub(digit.is_ascii_digit().then(|| i64::from(digit - b'0'))?)
+    let magnitude = Some(digits).filter(|_| digits.len() <= MAX_DIGITS).and_then(decimal)?;
+    match digits.len() < text.len() {
+        true => 0_i64.checked_sub_unsigned(magnitude),
+        false => magnitude.try_into().ok(),
+    }
+}
+
+/// The value of up to `MAX_DIGITS` digits. A time has 13, so they are read eight at once.
+#[inline]
+fn decimal(digits: &[u8]) -> Option<u64> {
+    const EACH_BYTE: u64 = u64::MAX / 255;
+    let (words, rest) = digits.as_chunks();
+    let sum = words.iter().try_fold(0, |sum, &word| {
+        let units = u64::from_be_bytes(word) ^ (u64::from(b'0') * EACH_BYTE);
+        let strays = (units | units.wrapping_add(6 * EACH_BYTE)) & (0xf0 * EACH_BYTE);
+        let join = |parts: u64, bits: u32, mask: u64, unit: u64| {
+            (parts >> bits & mask) * unit + (parts & mask)
+        };
+        (strays == 0).then(|| {
+            let pairs = join(units, 8, 0x00ff_00ff_00ff_00ff, 10);
+            let quartets = join(pairs, 16, 0x0000_ffff_0000_ffff, 100);
+            sum * 100_000_000 + join(quartets, 32, 0xffff_ffff, 10_000)
+        })
     })?;
-    if digits.len() < text.len() { Some(negated) } else { negated.checked_neg() }
+    rest.iter().try_fold(sum, |sum, digit| {
+        digit.is_ascii_digit().then(|| sum * 10 + u64::from(digit - b'0'))
+    })
 }
 
 #[inline]

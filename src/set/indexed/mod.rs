@@ -34,6 +34,8 @@ pub struct Indexed {
     changes: u64,
     /// How many adds in a row have found their member present.
     repeats: u8,
+    /// How many writes to small sets in a row have been to this one.
+    streak: u8,
     rest: Option<Box<upkeep::Rest>>,
 }
 
@@ -41,6 +43,17 @@ enum Scores {
     /// Score order is member order.
     Equal(Score),
     Ordered(Box<ScoreOrder>),
+}
+
+impl Scores {
+    /// The tree, if it has all members.
+    #[inline]
+    fn whole_tree(&mut self) -> Option<&mut ScoreTree> {
+        match self {
+            Self::Equal(_) => None,
+            Self::Ordered(order) => order.whole_mut(),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -69,6 +82,7 @@ impl Indexed {
             removals,
             changes: 0,
             repeats: 0,
+            streak: 0,
             rest: None,
         })
     }

@@ -1,6 +1,7 @@
 //! Writes to an indexed set, which keep the trie and the score order in step.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrayvec::ArrayVec;
 use cuckoo_trie::{Direction, Handle, Known};
@@ -12,8 +13,10 @@ use crate::set::{Outcome, Score, Trie, Update};
 
 /// How many members, or leaves of a retired tree, each write deals with.
 const WRITE_STEP: usize = 16;
-/// A smaller set is in the cache, where fetching ahead only costs time.
+/// A smaller set is in the cache, where fetching ahead only costs time, once a command or a streak of
+/// them has written it this often.
 const FETCHED_FROM: usize = 4096;
+const STREAK: u8 = 16;
 /// After this many adds in a row found their member present, the next is expected to.
 const REPEATS: u8 = 4;
 
@@ -28,7 +31,19 @@ impl Indexed {
 
     #[inline]
     pub(in crate::set) fn add(&mut self, member: &[u8], given: Score, update: Update) -> Outcome {
-        self.add_by((self.route(member, given, update), false), member, given, update)
+        let is_fetched = self.trie.len() <= FETCHED_FROM && self.is_in_cache();
+        self.add_by((self.route(member, given, update), is_fetched), member, given, update)
+    }
+
+    /// Notes a write to a small set, and returns whether it has had the last few of those.
+    #[inline]
+    fn is_in_cache(&mut self) -> bool {
+        static LAST_WRITTEN: AtomicUsize = AtomicUsize::new(0);
+        let address = std::ptr::from_ref(self).addr();
+        let is_same = LAST_WRITTEN.load(Ordering::Relaxed) == address;
+        LAST_WRITTEN.store(address, Ordering::Relaxed);
+        self.streak = if is_same { self.streak.saturating_add(1) } else { 0 };
+        self.streak >= STREAK
     }
 
     /// Reads for a batch are started together, a stage at a time. The adds then run in order.
@@ -102,7 +117,7 @@ impl Indexed {
     }
 
     /// Orders a member that the trie already has with this score.
-    #[inline]
+    #[inline(always)]
     fn enter_score_order(&mut self, (score, member): (Score, &[u8]), route: Route, handle: Handle) {
         self.follow_moves();
         match self.scores {
@@ -119,7 +134,7 @@ impl Indexed {
             order.insert(&mut self.trie, (score, member), route, handle);
             order.work_off_backlog(&mut self.trie, WRITE_STEP);
         }
-        self.retired.pop_if(|tree| tree.free_some(WRITE_STEP));
+        self.free_retired(WRITE_STEP);
     }
 
     pub(in crate::set) fn remove(&mut self, member: &[u8], known: Known) -> bool {
@@ -156,28 +171,32 @@ impl Indexed {
     /// Takes entries that the trie has lost out of a whole score order.
     fn drop_tags(&mut self, tags: &[u32]) {
         self.follow_moves();
-        if let Scores::Ordered(order) = &mut self.scores
-            && let Some(tree) = order.whole_mut()
-        {
-            tree.remove(&mut self.trie, tags);
+        if let Some(tree) = self.scores.whole_tree() {
+            tree.remove_many(&mut self.trie, tags);
         }
     }
 
     /// Removes the member with this rank in score order, and returns its score. The member is left
     /// in `member`.
     pub(in crate::set) fn take(&mut self, rank: usize, member: &mut Vec<u8>) -> Score {
-        let handle = self.order().and_then(ScoreOrder::whole).and_then(|tree| tree.handle_at(rank));
-        let entry = handle.map(|handle| self.trie.entry(handle));
-        let found = entry.map(|entry| (entry.key(), Score::from_bits(entry.value())));
-        let found =
-            found.or_else(|| self.in_score_order(rank..rank + 1, Direction::Forward).next());
-        let (key, score) = found.expect("the rank exists");
-        key.append_to(member);
-        let is_large = self.trie.len() > FETCHED_FROM;
+        let tree = self.scores.whole_tree();
+        let Some(handle) = tree.map(|tree| tree.take_at(&mut self.trie, rank)) else {
+            let found = self.in_score_order(rank..rank + 1, Direction::Forward).next();
+            let (key, score) = found.expect("the rank exists");
+            key.append_to(member);
+            self.remove(member, Known { is_present: true, is_fetched: false });
+            return score;
+        };
+        let entry = self.trie.entry(handle);
+        let (score, len) = (Score::from_bits(entry.value()), self.trie.len());
+        entry.key().append_to(member);
         // In a run of pops, the last has fetched this one's path.
-        let is_fetched = is_large && handle.is_some() && (rank == 0 || rank == self.trie.len() - 1);
-        self.remove(member, Known { is_present: true, is_fetched });
-        if is_large {
+        let is_fetched =
+            if len > FETCHED_FROM { rank == 0 || rank == len - 1 } else { self.is_in_cache() };
+        self.trie.remove_known(member, Known { is_present: true, is_fetched });
+        self.follow_moves();
+        self.count_removals(1);
+        if len > FETCHED_FROM {
             self.prefetch_next_pops(rank);
         }
         score
@@ -202,11 +221,7 @@ impl Indexed {
 
     /// Removes a run of ranks in member order or in score order. There is no backlog.
     pub(in crate::set) fn remove_ranks(&mut self, ranks: Range<usize>, by_member: bool) {
-        let tree = match &mut self.scores {
-            Scores::Ordered(order) => order.whole_mut(),
-            Scores::Equal(_) => None,
-        };
-        match tree {
+        match self.scores.whole_tree() {
             None => self.trie.remove_ranks(ranks.clone()),
             Some(_) if by_member => {
                 let doomed =
@@ -225,7 +240,7 @@ impl Indexed {
         self.count_removals(ranks.len());
     }
 
-    #[inline]
+    #[inline(always)]
     fn count_removals(&mut self, count: usize) {
         self.changes += count as u64;
         self.removals.tick(count);
@@ -237,7 +252,7 @@ impl Indexed {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn follow_moves(&mut self) {
         if self.trie.has_moves() {
             let moves = self.trie.take_moves();
@@ -260,6 +275,13 @@ impl Indexed {
                 }
             }
         }
-        self.retired.pop_if(|tree| tree.free_some(budget));
+        self.free_retired(budget);
+    }
+
+    #[inline(always)]
+    fn free_retired(&mut self, budget: usize) {
+        if self.retired.last_mut().is_some_and(|tree| tree.free_some(budget)) {
+            self.retired.pop();
+        }
     }
 }

@@ -169,8 +169,21 @@ impl Leaf {
         self.len -= count as u8;
     }
 
-    /// Fits the frame to the entries, with a margin. Where all scores tie it tells members apart.
-    pub(super) fn reframe(&mut self, trie: &Trie) {
+    /// How coarse the sketches are.
+    pub(super) fn grain(&self) -> u8 {
+        self.shift
+    }
+
+    /// Whether the sketches use a good part of the frame, and stay inside it.
+    pub(super) fn is_well_framed(&self) -> bool {
+        let sketch = |position: usize| self.cells[position] >> SLOT_BITS;
+        let [first, early, last] = [0, self.len() / 8, self.len().saturating_sub(1)].map(sketch);
+        early > 0 && last < (1 << SKETCH_BITS) - 1 && last - first > 1 << (SKETCH_BITS - 2)
+    }
+
+    /// Fits the frame to the entries, with a margin, but makes it no finer than `grain`. Where all
+    /// scores tie it tells members apart.
+    pub(super) fn reframe(&mut self, trie: &Trie, grain: u8) {
         let Some(last) = self.len().checked_sub(1) else { return };
         let entry = |leaf: &Self, position| trie.entry(leaf.handle_at(position));
         let is_tied = entry(self, 0).value() == entry(self, last).value();
@@ -186,8 +199,8 @@ impl Leaf {
         };
         let span = last.number() - self.low.number();
         let bits = u128::BITS - span.saturating_add(span / 16).leading_zeros();
-        self.shift =
-            bits.saturating_sub(SKETCH_BITS).max(if is_tied { 0 } else { u64::BITS }) as u8;
+        let fitted = bits.saturating_sub(SKETCH_BITS).max(if is_tied { 0 } else { u64::BITS });
+        self.shift = grain.max(fitted as u8);
         for position in 0..self.len() {
             self.cells[position] =
                 self.sketch(mark(self, position)) | self.cells[position] & SLOT_MASK;

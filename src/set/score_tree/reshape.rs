@@ -21,6 +21,8 @@ pub(super) const THIN_LEAF: usize = MERGED_LEAF / 2;
 /// A full leaf shares with a sibling that has no more than this, rather than split.
 const SHARING_LEAF: usize = SLOTS * 13 / 15;
 const BULK_LEAF: usize = SLOTS * 7 / 8;
+/// An insert beyond this position is at a leaf's end, or little out of order.
+pub(super) const NEARLY_FULL: usize = SLOTS - SLOTS / 8;
 
 /// A child whose separator is never read.
 fn first_child(id: u32, count: usize) -> Child {
@@ -63,7 +65,7 @@ impl ScoreTree {
             if !tree.is_empty() {
                 tree.add_leaf_after(trie, tree.ends[1], run[0].1, 0);
             }
-            tree.give(trie, (tree.ends[1], 0), run.iter().map(|&(_, handle)| handle));
+            tree.give(trie, (tree.ends[1], 0), run.iter().map(|&(_, handle)| handle), 0);
             tree.count(tree.ends[1], run.len() as i32);
         }
         tree.ceiling = entries.last().map_or(0, |&(_, last)| Mark::of(trie.entry(last)).number());
@@ -76,12 +78,13 @@ impl ScoreTree {
         trie: &mut Trie,
         (id, first): (u32, usize),
         handles: impl IntoIterator<Item = Handle>,
+        grain: u8,
     ) {
         let leaf = &mut self.leaves[id];
         for (position, handle) in (first..).zip(handles) {
             trie.set_tag(handle, tag_of(id, leaf.insert(position, Mark::default(), handle)));
         }
-        leaf.reframe(trie);
+        leaf.reframe(trie, grain);
     }
 
     /// The reverse.
@@ -101,11 +104,19 @@ impl ScoreTree {
     /// Moves the entries of a full leaf from `position` on, which is neither end, to a new leaf,
     /// and returns that.
     pub(super) fn split_leaf(&mut self, trie: &mut Trie, id: u32, position: usize) -> u32 {
-        self.prefetch_records(trie, id);
+        // Entries that arrive in order are likely to go on at the same pace. So a new leaf takes the
+        // grain of the last, and once it is full its records seldom need to be read.
+        let is_in_order = position > NEARLY_FULL;
+        let keeps_frame = is_in_order && self.leaves[id].is_well_framed();
+        if !keeps_frame {
+            self.prefetch_records(trie, id);
+        }
         let moved = self.take(id, position..SLOTS);
         let right = self.add_leaf_after(trie, id, moved[0], moved.len());
-        self.leaves[id].reframe(trie);
-        self.give(trie, (right, 0), moved);
+        if !keeps_frame {
+            self.leaves[id].reframe(trie, 0);
+        }
+        self.give(trie, (right, 0), moved, if is_in_order { self.leaves[id].grain() } else { 0 });
         right
     }
 
@@ -123,7 +134,7 @@ impl ScoreTree {
         let moved = self.take(id, run);
         moved.iter().for_each(|&handle| trie.prefetch(handle));
         self.prefetch_records(trie, sibling);
-        self.give(trie, (sibling, at), moved);
+        self.give(trie, (sibling, at), moved, 0);
 
         let (inner, right) = (&mut self.inners[parent], own.max(other));
         inner.count(own, -(count as i32));
@@ -245,7 +256,7 @@ impl ScoreTree {
             (left, id) = self.shift_count(parent, right);
             [left, id].into_iter().for_each(|id| self.prefetch_records(trie, id));
             let moved = self.take(id, 0..self.leaves[id].len());
-            self.give(trie, (left, self.leaves[left].len()), moved);
+            self.give(trie, (left, self.leaves[left].len()), moved, 0);
         }
         self.link(self.leaves[id].previous, self.leaves[id].next);
         self.leaves.free(id);

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::leaf::SLOTS;
 use super::nodes::NONE;
 use super::place::Mark;
-use super::reshape::THIN_LEAF;
+use super::reshape::{NEARLY_FULL, THIN_LEAF};
 use super::{Route, ScoreTree, Target, slot_of, tag_of};
 use crate::set::Trie;
 
@@ -19,7 +19,7 @@ const AHEAD: usize = 12;
 
 impl ScoreTree {
     /// The leaf in which a place lies, and its position there.
-    #[inline]
+    #[inline(always)]
     fn locate(&self, trie: &Trie, target: &Target<'_>, route: Route) -> (u32, usize) {
         let id = if route.shape == self.shape { route.leaf } else { self.route(target).leaf };
         let leaf = &self.leaves[id];
@@ -53,8 +53,7 @@ impl ScoreTree {
                 return self.count(id, 1);
             }
             // Entries that arrive in order, such as timestamps, leave full leaves behind.
-            let in_order =
-                self.streak >= STREAK || (leaf.next == NONE && position > SLOTS - SLOTS / 8);
+            let in_order = self.streak >= STREAK || (leaf.next == NONE && position > NEARLY_FULL);
             if !in_order && self.share_with_sibling(trie, id) {
                 continue;
             }
@@ -66,7 +65,7 @@ impl ScoreTree {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn put(&mut self, trie: &mut Trie, (id, position): (u32, usize), mark: Mark, handle: Handle) {
         let leaf = &mut self.leaves[id];
         // The ceiling comes down again once a high outlier has gone.
@@ -125,9 +124,36 @@ impl ScoreTree {
         self.insert(trie, target, route, handle);
     }
 
-    /// Removes entries whose records may be gone already.
+    /// Removes the entry with this rank, which exists, and returns its handle.
     #[inline]
-    pub(in crate::set) fn remove(&mut self, trie: &mut Trie, tags: &[u32]) {
+    pub(in crate::set) fn take_at(&mut self, trie: &mut Trie, rank: usize) -> Handle {
+        let (id, position) = self.select(rank);
+        let handle = self.leaves[id].handle_at(position);
+        self.remove_at(trie, id, position);
+        handle
+    }
+
+    /// Removes an entry whose record may be gone already.
+    #[inline]
+    pub(in crate::set) fn remove(&mut self, trie: &mut Trie, tag: u32) {
+        self.prefetch_tag(tag);
+        let (id, slot) = slot_of(tag);
+        self.remove_at(trie, id, self.leaves[id].position_of(slot));
+    }
+
+    #[inline]
+    fn remove_at(&mut self, trie: &mut Trie, id: u32, position: usize) {
+        let leaf = &mut self.leaves[id];
+        leaf.remove(position);
+        let is_thin = leaf.len() <= THIN_LEAF;
+        self.count(id, -1);
+        if is_thin {
+            self.merge_leaf(trie, id);
+        }
+    }
+
+    /// The same for many entries.
+    pub(in crate::set) fn remove_many(&mut self, trie: &mut Trie, tags: &[u32]) {
         // A merge reads records and changes tags, so it waits until all are out.
         let mut thin = SmallVec::<[u32; 16]>::new();
         tags.iter().take(AHEAD).for_each(|&tag| self.prefetch_tag(tag));

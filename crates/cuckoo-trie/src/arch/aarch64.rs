@@ -3,9 +3,9 @@
 
 use std::arch::aarch64 as neon;
 
-/// Returns one bit for each of the six 16-bit lanes that equals `wanted`.
+/// Returns one bit for each of the first six 16-bit lanes that equals `wanted`.
 #[inline]
-pub(crate) fn matching_lanes(pairs: [u32; 3], wanted: u16) -> u32 {
+pub(crate) fn matching_lanes(pairs: [u32; 4], wanted: u16) -> u32 {
     let low = u64::from(pairs[0]) | u64::from(pairs[1]) << 32;
     // SAFETY: this module is built only for targets with NEON, and these work on registers alone.
     unsafe {

@@ -77,7 +77,7 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         let values = [0u16, 1, 0x7fff, 0x8000, 0x8001, 0xffff];
         for _ in 0..20_000 {
-            let lanes: [u16; 6] = std::array::from_fn(|_| values[rng.usize(..6)]);
+            let lanes: [u16; 8] = std::array::from_fn(|_| values[rng.usize(..6)]);
             let wanted = values[rng.usize(..6)];
             let pairs = std::array::from_fn(|i| {
                 u32::from(lanes[2 * i]) | u32::from(lanes[2 * i + 1]) << 16

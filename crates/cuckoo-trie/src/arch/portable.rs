@@ -2,9 +2,9 @@
 
 const EACH_BYTE: u64 = u64::MAX / 255;
 
-/// Returns one bit for each of the six 16-bit lanes that equals `wanted`.
+/// Returns one bit for each of the first six 16-bit lanes that equals `wanted`.
 #[inline]
-pub(crate) fn matching_lanes(pairs: [u32; 3], wanted: u16) -> u32 {
+pub(crate) fn matching_lanes(pairs: [u32; 4], wanted: u16) -> u32 {
     let low = u64::from(pairs[0]) | u64::from(pairs[1]) << 32;
     let spread = u64::from(wanted) * 0x0001_0001_0001_0001;
     (zero_lanes(low ^ spread) | zero_lanes(u64::from(pairs[2]) ^ spread) << 4) & 0x3f

@@ -13,12 +13,13 @@ pub fn prefetch<T>(address: *const T) {
     unsafe { sse::_mm_prefetch::<{ sse::_MM_HINT_T0 }>(address.cast()) }
 }
 
-/// Returns one bit for each of the six 16-bit lanes that equals `wanted`.
+/// Returns one bit for each of the first six 16-bit lanes that equals `wanted`.
 #[inline]
-pub(crate) fn matching_lanes(pairs: [u32; 3], wanted: u16) -> u32 {
-    // SAFETY: SSE2 is part of the x86-64 baseline, and these work on registers alone.
+pub(crate) fn matching_lanes(pairs: [u32; 4], wanted: u16) -> u32 {
+    // SAFETY: SSE2 is part of the x86-64 baseline, these work on registers alone, and any bits are
+    // a vector.
     unsafe {
-        let lanes = sse::_mm_set_epi32(0, pairs[2] as i32, pairs[1] as i32, pairs[0] as i32);
+        let lanes = std::mem::transmute::<[u32; 4], sse::__m128i>(pairs);
         let equal = sse::_mm_cmpeq_epi16(lanes, sse::_mm_set1_epi16(wanted as i16));
         sse::_mm_movemask_epi8(sse::_mm_packs_epi16(equal, equal)) as u32 & 0x3f
     }

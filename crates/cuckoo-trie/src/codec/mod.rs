@@ -186,8 +186,7 @@ impl Codec {
     pub fn unpack(&self, mut codes: &[u8], text: &mut Vec<u8>) -> bool {
         let (mut text, mut room) = (Tail::new(text, MAX_SYMBOL * codes.len()), runs::BLANK);
         loop {
-            let strings = codes.iter().map(|&code| self.table.symbol(code));
-            codes = &codes[text.put_each(strings.take_while(|&(_, len)| len > 0))..];
+            codes = &codes[text.put_each(codes, |code| self.table.symbol(code))..];
             if codes.is_empty() {
                 return true;
             }

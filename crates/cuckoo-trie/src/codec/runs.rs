@@ -173,18 +173,21 @@ impl Run {
     /// `end` has its dashes where the end of a UUID does.
     #[inline]
     fn read_uuid(&mut self, end: &[u8], case: u8) -> Option<(u8, usize, usize)> {
-        // The eight characters that end this far from the end, with zeros for those that are cut off.
-        let word = |back: usize| {
-            let cut = 8 * (back + 8).saturating_sub(end.len()) as u32;
-            let there = padded_word(&end[end.len().saturating_sub(back + 8)..]);
-            let zeros = u64::from_le_bytes([b'0'; 8]) & !u64::MAX.unbounded_shl(cut);
-            u128::from(there.unbounded_shl(cut) | zeros)
-        };
-        let quartet = |back: usize| word(back) >> 32;
+        let mut whole = NIL_UUID;
+        let rest: &[u8; 28] = end.last_chunk().or_else(|| {
+            whole[NIL_UUID.len() - end.len()..].copy_from_slice(end);
+            whole.last_chunk()
+        })?;
+        // The first group, with zeros for the digits that are cut off.
+        let cut = 8 * (NIL_UUID.len() - end.len()) as u32;
+        let zeros = u64::from_le_bytes([b'0'; 8]) & !u64::MAX.unbounded_shl(cut);
+        let group = u128::from(padded_word(end).unbounded_shl(cut) | zeros);
+        let quartet = |at: usize| u128::from(padded_word(&rest[at..]) as u32);
         let (low, first) =
-            read_hex(word(28) | quartet(23) << 64 | quartet(18) << 96, first_letter(case));
+            read_hex(group | quartet(1) << 64 | quartet(6) << 96, first_letter(case));
+        let last = u128::from(padded_word(&rest[20..]));
         let (high, second) =
-            read_hex(quartet(13) | quartet(8) << 32 | word(0) << 64, first_letter(case));
+            read_hex(quartet(11) | quartet(16) << 32 | last << 64, first_letter(case));
         let (value, size) = (u128::from(high) << 64 | u128::from(low), uuid_size(end.len()));
         self.bytes[2..18].copy_from_slice(&(value >> (128 - 8 * size)).to_le_bytes());
         (first + second == 2 * DIGITS).then_some((UUID + case, end.len(), size))

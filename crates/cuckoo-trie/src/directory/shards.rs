@@ -64,7 +64,7 @@ pub(crate) trait Shards<R: Records>: Sync {
             pending
                 .clone()
                 .zip(&mut candidates)
-                .for_each(|((key, shard), record)| *record = shard.probe(key));
+                .for_each(|((key, shard), record)| *record = shard.probe::<A>(key));
             for ((key, shard), candidate) in pending.zip(candidates) {
                 each(
                     shard.confirm::<A>(key, candidate).map(|record| shard.records().value(record)),
@@ -88,7 +88,7 @@ pub(crate) trait Shards<R: Records>: Sync {
             .clone()
             .zip(&mut leads)
             .for_each(|((key, shard), lead)| *lead = shard.find_lead::<A>(key));
-        pending.zip(leads).for_each(|((_, shard), lead)| shard.follow_lead(lead));
+        pending.zip(leads).for_each(|((_, shard), lead)| shard.follow_lead::<A>(lead));
     }
 
     /// No writer may be at work.

@@ -5,6 +5,8 @@ use crate::table::{Hasher, Name, Symbol};
 
 /// Deeper nodes are read when they are reached.
 const TRACKED: usize = 64;
+/// How many levels are fetched before the first is read.
+const MAX_FETCHED: usize = 24;
 /// A depth counts once about one key in this many has a node there.
 const RARITY: usize = 64;
 
@@ -34,27 +36,27 @@ impl DepthTally {
         let [passing, leaves] = &self.0;
         let common = |at: &dyn Fn(usize) -> u32| {
             let bit = |depth| u64::from(at(depth) as usize * RARITY > keys) << depth;
-            Shared64::new((0..TRACKED).map(bit).sum())
+            (0..TRACKED).map(bit).sum::<u64>()
         };
-        Depths { leaves: common(&|at| leaves[at]), nodes: common(&|at| leaves[at] + passing[at]) }
+        let nodes = shallowest(common(&|at| leaves[at] + passing[at]));
+        Depths { leaves: Shared64::new(common(&|at| leaves[at])), nodes: Shared64::new(nodes) }
     }
 }
 
-/// The depths at which `suffix` can have a node.
-#[inline]
-fn along(suffix: &[u8]) -> u64 {
-    u64::MAX >> (TRACKED - 2).saturating_sub(suffix.len())
+/// The first `MAX_FETCHED` of some depths.
+fn shallowest(depths: u64) -> u64 {
+    depths ^ (0..MAX_FETCHED).fold(depths, |rest, _| rest & rest.wrapping_sub(1))
 }
 
 impl Depths {
     #[inline]
-    pub(crate) fn of_leaves(&self, suffix: &[u8]) -> u64 {
-        self.leaves.get() & along(suffix)
+    pub(crate) fn of_leaves(&self) -> u64 {
+        self.leaves.get()
     }
 
     #[inline]
-    pub(crate) fn of_nodes(&self, suffix: &[u8]) -> u64 {
-        self.nodes.get() & along(suffix)
+    pub(crate) fn of_nodes(&self) -> u64 {
+        self.nodes.get()
     }
 
     #[inline]
@@ -67,31 +69,41 @@ impl Depths {
     pub(crate) fn sample_leaf(&self, keys: usize, depth: usize) {
         if keys.is_multiple_of(RARITY) && depth < TRACKED && self.leaves.get() & 1 << depth == 0 {
             self.leaves.set(self.leaves.get() | 1 << depth);
-            self.nodes.set(self.nodes.get() | 1 << depth);
+            self.nodes.set(shallowest(self.nodes.get() | 1 << depth));
         }
     }
 }
 
-/// The names of a key's prefixes at a set of depths, with each depth. The root is left out.
+/// Calls `each` with the names of a key's prefixes at a set of depths, and each depth, until it finds
+/// something. The root is left out.
 #[inline(always)]
-pub(crate) fn names(
+pub(crate) fn find_name<T>(
     hasher: Hasher,
     suffix: &[u8],
-    depths: u64,
-) -> impl Iterator<Item = (Name, usize)> {
-    let (mut name, mut depth, mut depths) = (hasher.root(), 0, depths >> 1);
-    std::iter::from_fn(
-        #[inline(always)]
-        move || {
-            while depths != 0 {
-                name = hasher.child(name, Symbol::at(suffix, depth));
-                let is_wanted = depths & 1 != 0;
-                (depth, depths) = (depth + 1, depths >> 1);
-                if is_wanted {
-                    return Some((name, depth));
-                }
-            }
-            None
-        },
-    )
+    mut depths: u64,
+    mut each: impl FnMut(Name, usize) -> Option<T>,
+) -> Option<T> {
+    let mut name = hasher.root();
+    for (depth, &byte) in (1..).zip(suffix) {
+        depths >>= 1;
+        if depths == 0 {
+            return None;
+        }
+        name = hasher.child(name, byte.into());
+        if depths & 1 != 0
+            && let found @ Some(_) = each(name, depth)
+        {
+            return found;
+        }
+    }
+    (depths & 2 != 0).then(|| each(hasher.child(name, Symbol::END), suffix.len() + 1))?
+}
+
+/// The same for all of those names.
+#[inline(always)]
+pub(crate) fn each_name(hasher: Hasher, suffix: &[u8], depths: u64, each: impl Fn(Name, usize)) {
+    find_name(hasher, suffix, depths, |name, depth| {
+        each(name, depth);
+        None::<()>
+    });
 }

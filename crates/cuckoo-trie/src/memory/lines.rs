@@ -6,7 +6,7 @@ use std::slice;
 use std::sync::Arc;
 
 use super::{LINE_BYTES, Lease, Pool, size_class};
-use crate::access::Version;
+use crate::access::{Access, Version};
 use crate::arch;
 use crate::sync::{Shared32, Shared64};
 
@@ -15,10 +15,50 @@ pub(crate) const SLOTS: usize = 6;
 /// One cache line of the cuckoo table.
 #[repr(C, align(64))]
 pub(crate) struct Bucket {
-    pub(crate) version: Version,
     /// A 16-bit label for each slot, two to a cell.
-    pub(crate) labels: [Shared32; SLOTS / 2],
+    labels: [Shared32; SLOTS / 2],
+    pub(crate) version: Version,
     pub(crate) nodes: [Shared64; SLOTS],
+}
+
+impl Bucket {
+    /// The cells of labels, and one that means nothing.
+    #[inline(always)]
+    pub(crate) fn labels<'a, A: Access<'a>>(&self) -> [u32; 4] {
+        if A::SHARED {
+            let [first, second, third] = self.labels.each_ref().map(Shared32::get);
+            return [first, second, third, 0];
+        }
+        // SAFETY: a bucket starts with four such cells, and with this access no other thread writes.
+        unsafe { std::ptr::from_ref(self).cast::<[u32; 4]>().read() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn label<'a, A: Access<'a>>(&self, index: usize) -> u16 {
+        if A::SHARED {
+            return (self.labels[index / 2].get() >> (index % 2 * 16)) as u16;
+        }
+        // SAFETY: with this access no other thread writes.
+        unsafe { self.label_at(index).read() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_label<'a, A: Access<'a>>(&self, index: usize, label: u16) {
+        if A::SHARED {
+            let (cell, shift) = (&self.labels[index / 2], index % 2 * 16);
+            return cell.set(cell.get() & !(0xffff << shift) | u32::from(label) << shift);
+        }
+        // SAFETY: atomics may be written through a shared borrow, and a writer with this access has
+        // the table to itself.
+        unsafe { self.label_at(index).write(label) }
+    }
+
+    #[inline(always)]
+    fn label_at(&self, index: usize) -> *mut u16 {
+        assert!(index < SLOTS);
+        let index = index ^ usize::from(cfg!(target_endian = "big"));
+        self.labels.as_ptr().cast::<u16>().cast_mut().wrapping_add(index)
+    }
 }
 
 const _: () = assert!(size_of::<Bucket>() == LINE_BYTES);

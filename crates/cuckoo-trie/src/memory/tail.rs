@@ -37,20 +37,24 @@ impl<'a> Tail<'a> {
         }
     }
 
-    /// The same for each of some pieces. Returns how many they were.
+    /// The same for the piece of each code, until one is empty. Returns how many there were. There must
+    /// be room for a whole piece for every code.
     #[inline]
     pub(crate) fn put_each<'p, const N: usize>(
         &mut self,
-        pieces: impl Iterator<Item = (&'p [u8; N], usize)>,
+        codes: &[u8],
+        piece: impl Fn(u8) -> (&'p [u8; N], usize),
     ) -> usize {
-        // With a copy of the end, the loop need not store it for a panic to find.
-        let (mut at, last, mut count) = (self.at, self.end.addr().saturating_sub(N), 0);
-        for (padded, len) in pieces {
-            assert!(at.addr() <= last);
-            // SAFETY: as in `put`.
+        assert!(codes.len() <= self.room() / N);
+        // With a copy of the end, the loop need not store it.
+        let (mut at, mut count) = (self.at, 0);
+        while let Some((padded, len)) = codes.get(count).map(|&code| piece(code))
+            && (1..=N).contains(&len)
+        {
+            // SAFETY: as in `put`, since no earlier code has taken more than `N` bytes.
             unsafe {
                 at.cast::<[u8; N]>().write(*padded);
-                at = at.add(len.min(N));
+                at = at.add(len);
             }
             count += 1;
         }

@@ -16,7 +16,7 @@ use fastrand::Rng;
 use shuttle::scheduler::{PctScheduler, RandomScheduler, Scheduler};
 
 use hooks::Fault;
-use scenario::{ambush, crowd};
+use scenario::{ambush, crowd, undermine};
 use stall::Stall;
 
 fn schedules() -> usize {
@@ -53,6 +53,7 @@ fn histories_are_linearizable_under_priority_schedules() {
 #[test]
 fn histories_are_linearizable_when_one_operation_is_overtaken() {
     explore(Stall::new(5, 4 * schedules()), ambush, None);
+    explore(Stall::new(8, 4 * schedules()), undermine, None);
 }
 
 #[test]
@@ -66,7 +67,7 @@ fn snapshots_stay_as_they_were_taken() {
 #[test]
 #[should_panic(expected = "inconsistent")]
 fn readers_that_skip_their_version_check_are_caught() {
-    explore(RandomScheduler::new_from_seed(3, 100_000), crowd, Some(Fault::ReadersSkipValidation));
+    explore(Stall::new(3, 100_000), undermine, Some(Fault::ReadersSkipValidation));
 }
 
 #[test]

@@ -65,6 +65,19 @@ pub(super) fn ambush(seed: u64) {
     run(seed, setup, vec![vec![(action, key(target))], attack]);
 }
 
+/// One thread reads a key, and another adds and removes keys that fork and collapse its path.
+pub(super) fn undermine(seed: u64) {
+    let mut rng = Rng::with_seed(seed);
+    let keys: Vec<_> = (0..rng.usize(2..8)).map(|_| crowded_key(&mut rng)).collect();
+    let setup = keys.iter().map(|key| (Action::Insert(0), key.clone())).collect();
+    let read = (Action::random_read(&mut rng), keys[0].clone());
+    let writes = (0..rng.usize(1..6)).map(|_| match rng.bool() {
+        true => (Action::Remove, keys[rng.usize(1..keys.len())].clone()),
+        false => (Action::Insert(1), [keys[0].clone(), crowded_key(&mut rng)].concat()),
+    });
+    run(seed, setup, vec![vec![read], writes.collect()]);
+}
+
 /// Carries out `setup` and then each plan on a thread of its own, and checks the history.
 fn run(seed: u64, setup: Plan, plans: Vec<Plan>) {
     let trie = Arc::new(CuckooTrie::with_options(Options::new().shard_bytes(1024).seed(seed)));

@@ -7,7 +7,7 @@ use crate::codec::Codec;
 use crate::directory::Fence;
 use crate::key::shared_len;
 use crate::record::Record;
-use crate::records::{Draft, Records, Source, long_bytes};
+use crate::records::{Draft, PackedKey, Records, Source, long_bytes};
 use crate::shard::{Shard, Sorted};
 
 pub(crate) struct Batch<'a, R> {
@@ -78,20 +78,23 @@ impl<'a, R: Records> Batch<'a, R> {
         self.bytes.reserve(
             records.usage().live() + records.saved_bytes() + shard.len() * shard.prefix().len(),
         );
+        let (prefix, first) = (shard.prefix(), self.items.len());
         for record in records.list().filter(|&record| keeps(record)) {
-            let (start, len) = match records.long_key(record) {
-                Some(key) => self.keep_long(Arc::clone(key)),
-                None => {
+            // Reading all before anything is stored lets the compiler parse the record once.
+            let (value, size) = (records.value(record), records.size(record) as u16);
+            let tag = if has_tags { records.tag(record) } else { 0 };
+            let (start, len) = match (records.long_key(record), records.suffix(record)) {
+                (Some(key), _) => self.keep_long(Arc::clone(key)),
+                (None, suffix) => {
                     let start = self.bytes.len();
-                    shard.key(record).append_to(&mut self.bytes);
+                    PackedKey::new(prefix, suffix).append_to(&mut self.bytes);
                     (start as u32, (self.bytes.len() - start) as u32)
                 }
             };
-            let (value, size) = (records.value(record), records.size(record) as u16);
-            let tag = if has_tags { records.tag(record) } else { 0 };
             let origin = Origin::Shard { source, record };
             let mut item = Item { value, start, len, shared: 0, tag, size, origin };
-            item.shared = self.items.last().map_or(0, |last| self.shared_by(last, &item));
+            let known = if self.items.len() > first { prefix.len() } else { 0 };
+            item.shared = self.items.last().map_or(0, |last| self.shared_by(last, &item, known));
             self.items.push(item);
         }
     }
@@ -159,7 +162,7 @@ impl<'a, R: Records> Batch<'a, R> {
             self.items[..index].last().map_or(0, |last| shared_len(self.key_of(last), key));
         let item = self.new_item(key, value, shared);
         if let Some(next) = self.items.get(index) {
-            self.items[index].shared = self.shared_by(&item, next);
+            self.items[index].shared = self.shared_by(&item, next, 0);
         }
         self.items.insert(index, item);
         Some(index)
@@ -209,9 +212,10 @@ impl<'a, R: Records> Batch<'a, R> {
         }
     }
 
+    /// For keys that are `known` to have so many bytes in common.
     #[inline]
-    fn shared_by(&self, a: &Item, b: &Item) -> u32 {
-        shared_len(self.key_of(a), self.key_of(b)) as u32
+    fn shared_by(&self, a: &Item, b: &Item, known: usize) -> u32 {
+        (known + shared_len(&self.key_of(a)[known..], &self.key_of(b)[known..])) as u32
     }
 
     pub(crate) fn key(&self, index: usize) -> &[u8] {

@@ -12,7 +12,7 @@ use crate::table::{Node, Symbol};
 pub(super) struct Change {
     old_max: Record,
     new_max: Record,
-    leaves: isize,
+    leaves: i64,
 }
 
 impl Change {
@@ -36,20 +36,21 @@ impl Change {
 impl<R: Records> Shard<R> {
     /// Locks the nodes of `path` whose locator points at `old_max`.
     #[inline]
-    pub(super) fn lock_ancestors<'a>(
+    pub(super) fn lock_ancestors<'a, A: Access<'a>>(
         &'a self,
-        access: &mut impl Access<'a>,
-        path: &[Step],
+        access: &mut A,
+        path: &[Step<'a>],
         old_max: Record,
     ) -> Attempt<()> {
-        let mut affected = path.iter().rev().take_while(|step| step.node.max() == old_max);
+        let mut affected =
+            path.iter().rev().take_while(|step| A::SHARED && step.node.max() == old_max);
         affected.try_for_each(|step| self.table.lock_slot(access, step.slot))
     }
 
     #[inline(always)]
     pub(super) fn update_ancestors<'a, A: Access<'a>>(
         &'a self,
-        path: &[Step],
+        path: &[Step<'a>],
         suffix: &[u8],
         change: Change,
     ) {
@@ -58,12 +59,12 @@ impl<R: Records> Shard<R> {
                 break;
             }
             let symbol = || Symbol::at(suffix, step.depth());
-            self.table.overwrite(step.slot, self.updated::<A>(step.node, symbol, change));
+            step.slot.overwrite(self.updated::<A>(step.node, symbol, change));
         }
     }
 
     /// `node` after a change below its child `symbol`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn updated<'a, A: Access<'a>>(
         &'a self,
         mut node: Node,
@@ -71,8 +72,8 @@ impl<R: Records> Shard<R> {
         change: Change,
     ) -> Node {
         if !A::SHARED {
-            self.table.count_in_group(node, symbol, change.leaves as i64);
-            node = node.with_leaves(node.leaves().wrapping_add_signed(change.leaves));
+            self.table.count_in_group(node, symbol, change.leaves);
+            node = node.with_more_leaves(change.leaves);
         }
         node.with_max(if node.max() == change.old_max { change.new_max } else { node.max() })
     }

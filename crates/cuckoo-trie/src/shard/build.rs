@@ -64,8 +64,8 @@ impl<R: Records> Shard<R> {
         let (table, depths) = (0..MAX_SEEDS).find_map(|_| {
             let writer = NodeWriter::new(Plan::new(nodes, slots, (blueprint.seeds)()));
             slots += slots / 8 + 6;
-            let (plan, depths) = writer.write(entries, prefix.len(), placed)?;
-            Some((plan.finish(pool, blueprint.cells)?, depths))
+            let (plan, root, depths) = writer.write(entries, prefix.len(), placed)?;
+            Some((plan.finish(root, pool, blueprint.cells)?, depths))
         })?;
         Some(Self {
             prefix_len: prefix.len() as u32,
@@ -100,7 +100,7 @@ fn parting<R>(entries: &impl Sorted<R>, index: usize, prefix_len: usize) -> usiz
 }
 
 fn count_nodes<R>(entries: &impl Sorted<R>, prefix_len: usize) -> usize {
-    let (mut nodes, mut top, mut above) = (1 + entries.len(), 0, Vec::new());
+    let (mut nodes, mut top, mut above) = (entries.len(), 0, Vec::new());
     for index in 0..entries.len() {
         let shared = parting(entries, index, prefix_len);
         while top > shared {
@@ -156,7 +156,7 @@ impl NodeWriter {
         entries: &impl Sorted<R>,
         prefix_len: usize,
         records: &[Record],
-    ) -> Option<(Plan, Depths)> {
+    ) -> Option<(Plan, Node, Depths)> {
         let hasher = *self.plan.hasher();
         self.open_branch(hasher.root(), 0)?;
         for (index, &record) in records.iter().enumerate() {
@@ -181,8 +181,7 @@ impl NodeWriter {
             }
         }
         let root = self.close_branch(records.last().copied().unwrap_or(Record::HEAD))?;
-        self.emit(hasher.root(), 0, root.node.with_parent(Colour::NONE));
-        Some((self.plan, self.tally.depths(records.len())))
+        Some((self.plan, root.node.with_parent(Colour::NONE), self.tally.depths(records.len())))
     }
 
     #[inline]
@@ -196,7 +195,7 @@ impl NodeWriter {
     }
 
     /// Makes `subtree`, which holds the key `suffix`, a child of the deepest open branch.
-    #[inline]
+    #[inline(always)]
     fn attach(&mut self, subtree: &Subtree, suffix: &[u8]) -> Option<()> {
         let parent = self.open.last_mut()?;
         let symbol = Symbol::at(suffix, parent.depth);

@@ -14,7 +14,7 @@ impl<R: Records> Shard<R> {
         let records = self.check_list(ranked)?;
         let reached = self.check_nodes(&records, ranked)?;
         let stored = self.table.check()?;
-        ensure(reached == stored, "the table holds nodes that the root does not reach")?;
+        ensure(reached == stored + 1, "the table holds nodes that the root does not reach")?;
         ensure(!ranked || self.table.nodes() == stored, "the node count is wrong")
     }
 

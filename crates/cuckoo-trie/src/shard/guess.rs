@@ -1,9 +1,9 @@
 //! Fetching what a write will need before it knows for sure. A wrong guess only costs time.
 
 use super::Shard;
-use super::walk::{Path, Step, Stop, Trail};
-use crate::access::Access;
-use crate::hints::names;
+use super::walk::{Step, Stop, Trail};
+use crate::access::{Access, Exclusive};
+use crate::hints::each_name;
 use crate::record::Record;
 use crate::records::Records;
 use crate::table::{Name, Node, Symbol};
@@ -39,20 +39,21 @@ impl<R: Records> Shard<R> {
     /// that is right below the root.
     #[inline]
     fn prefetch_likely_siblings(&self, suffix: &[u8]) {
-        let (hasher, depths) = (*self.table.hasher(), self.depths.of_leaves(suffix));
-        if GUESSING && depths.count_ones() <= GUESSED_DEPTHS {
-            for (parent, depth) in names(hasher, suffix, depths >> 1) {
+        let (hasher, depths) = (*self.table.hasher(), self.depths.of_leaves());
+        let deeper = (0..GUESSED_DEPTHS).fold(depths, |rest, _| rest & rest.wrapping_sub(1));
+        if GUESSING && deeper == 0 {
+            each_name(hasher, suffix, depths >> 1, |parent, depth| {
                 for distance in [-1, 1, -2] {
                     let symbol = Symbol::at(suffix, depth).offset(distance);
                     self.table.prefetch_first_home(hasher.child(parent, symbol));
                 }
-            }
+            });
         }
     }
 
     /// Starts to fetch the child of `branch` that follows `symbol`, and returns its name.
     #[inline]
-    pub(super) fn prefetch_next_sibling(&self, branch: &Step, symbol: Symbol) -> Option<Name> {
+    pub(super) fn prefetch_next_sibling(&self, branch: &Step<'_>, symbol: Symbol) -> Option<Name> {
         let next = self.table.child_above(branch.node, symbol).filter(|_| GUESSING)?;
         let name = self.table.hasher().child(branch.name, next);
         self.table.prefetch_first_home(name);
@@ -62,9 +63,9 @@ impl<R: Records> Shard<R> {
     /// Starts to fetch the links of the greatest record under a child, if that is in its first
     /// bucket. For a leaf after the new one, it is the successor.
     #[inline]
-    pub(super) fn prefetch_under_child(&self, branch: Node, child: Name) {
-        let is_child = |node: Node| node.parent() == branch.colour();
-        if let Some(node) = self.table.peek(self.table.hasher().primary(child), is_child) {
+    pub(super) fn prefetch_under_child<'a, A: Access<'a>>(&self, branch: Node, child: Name) {
+        let is_child = |node: Node| node.is_child_of(branch);
+        if let Some(node) = self.table.peek::<A>(self.table.hasher().primary(child), is_child) {
             self.records.prefetch_links(node.max());
         }
     }
@@ -83,8 +84,7 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn find_lead<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Lead {
         let (suffix, hasher) = (self.suffix_of(key), self.table.hasher());
-        let Trail { step, stop, unread } =
-            A::run(|access| self.follow(access, suffix, &mut Path::new()));
+        let Trail { step, stop, unread } = A::run(|access| self.follow(access, suffix, drop));
         let symbol = Symbol::at(suffix, step.depth());
         self.table.prefetch_node(hasher.child(step.name, symbol));
         self.records.prefetch(R::record_at(self.records.usage().used()));
@@ -105,14 +105,14 @@ impl<R: Records> Shard<R> {
 
     /// The third.
     #[inline]
-    pub(crate) fn follow_lead(&self, lead: Lead) {
+    pub(crate) fn follow_lead<'a, A: Access<'a>>(&self, lead: Lead) {
         match lead {
             Lead::Nothing => {}
             Lead::Record(record) => {
                 self.records.prefetch_links(self.records.next(record));
                 self.records.prefetch_links(self.records.previous(record));
             }
-            Lead::Sibling(name, branch) => self.prefetch_under_child(branch, name),
+            Lead::Sibling(name, branch) => self.prefetch_under_child::<A>(branch, name),
         }
     }
 
@@ -122,10 +122,8 @@ impl<R: Records> Shard<R> {
         let deepest = self.depths.deepest();
         let (start, hasher) =
             (self.records.suffix(record).start(deepest, buffer), *self.table.hasher());
-        self.table.prefetch_first_home(hasher.root());
         // There is time for both buckets to arrive, which a walk that is about to start lacks.
-        names(hasher, start, self.depths.of_nodes(start))
-            .for_each(|(name, _)| self.table.prefetch_node(name));
-        self.follow_lead(Lead::Record(record));
+        each_name(hasher, start, self.depths.of_nodes(), |name, _| self.table.prefetch_node(name));
+        self.follow_lead::<Exclusive>(Lead::Record(record));
     }
 }

@@ -26,8 +26,9 @@
 
 use super::Shard;
 use super::ancestors::Change;
+use super::path::Path;
 use super::room::{Limits, Shortage};
-use super::walk::{Path, Step, Stop};
+use super::walk::{Step, Stop};
 use crate::access::{Access, Conflict};
 use crate::arch;
 use crate::record::Record;
@@ -106,6 +107,7 @@ impl<R: Records> Shard<R> {
         if self.spread.is_none() {
             self.stretches.prefetch_run(&self.records, step.node.max(), step.node.leaves());
         }
+        let path = &path[..];
         let record = match stop {
             Stop::NoChild => {
                 let symbol = Symbol::at(suffix, step.depth());
@@ -114,16 +116,16 @@ impl<R: Records> Shard<R> {
                 } else {
                     self.prefetch_next_sibling(&step, symbol)
                 };
-                let predecessor = self.predecessor(access, suffix, &path, &step, stop)?;
+                let predecessor = self.predecessor(access, suffix, path, &step, stop)?;
                 self.records.prefetch(predecessor);
-                next_sibling.inspect(|&name| self.prefetch_under_child(step.node, name));
+                next_sibling.inspect(|&name| self.prefetch_under_child::<A>(step.node, name));
                 let claim =
                     self.claim_slot(access, self.table.hasher().child(step.name, symbol), &[])?;
-                self.add_leaf(access, arrival, &path, &step, claim, predecessor)?
+                self.add_leaf(access, arrival, path, &step, claim, predecessor)?
             }
             Stop::Diverged { at, theirs } => {
-                let predecessor = self.predecessor(access, suffix, &path, &step, stop)?;
-                self.fork(access, arrival, &path, &step, (at, theirs), predecessor)?
+                let predecessor = self.predecessor(access, suffix, path, &step, stop)?;
+                self.fork(access, arrival, path, &step, (at, theirs), predecessor)?
             }
             Stop::Leaf(known) => {
                 let other = step.node.max();
@@ -145,19 +147,19 @@ impl<R: Records> Shard<R> {
                 } else {
                     predecessor
                 });
-                self.fork(access, arrival, &path, &step, (at, theirs), predecessor)?
+                self.fork(access, arrival, path, &step, (at, theirs), predecessor)?
             }
         };
         Ok(Insertion::Added(record))
     }
 
-    #[inline]
+    #[inline(always)]
     fn claim_slot<'a>(
         &'a self,
         access: &mut impl Access<'a>,
         name: Name,
-        earlier: &[Claim],
-    ) -> Result<Claim, Refusal> {
+        earlier: &[Claim<'a>],
+    ) -> Result<Claim<'a>, Refusal> {
         self.table.claim(access, name, earlier)?.ok_or(Refusal::BucketsFull(name))
     }
 
@@ -166,9 +168,9 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         arrival: &mut Arrival<'_>,
-        path: &[Step],
-        branch: &Step,
-        claim: Claim,
+        path: &[Step<'a>],
+        branch: &Step<'a>,
+        claim: Claim<'a>,
         predecessor: Record,
     ) -> Result<Record, Refusal> {
         let suffix = self.suffix_of(arrival.key);
@@ -182,18 +184,15 @@ impl<R: Records> Shard<R> {
         let toggled = toggled.ok_or(Refusal::ShardFull(Shortage::Cells))?;
         let record = self.enlist::<A>(arrival, path, predecessor, branch.depth() + 1, 1)?;
         let leaf = Node::leaf(record, Fingerprint::of(suffix));
-        self.table.fill(claim, leaf.with_parent(branch.node.colour()));
+        claim.fill::<A>(leaf.with_parent(branch.node.colour()));
         let change = Change::added(record, predecessor);
-        self.table.overwrite(
-            branch.slot,
-            self.updated::<A>(self.table.apply::<A>(toggled), || symbol, change),
-        );
+        branch.slot.overwrite(self.updated::<A>(self.table.apply::<A>(toggled), || symbol, change));
         Ok(record)
     }
 
     /// Gives a locked branch room for one more child.
     #[inline(never)]
-    fn widen<'a, A: Access<'a>>(&'a self, branch: &Step) -> Option<Node> {
+    fn widen<'a, A: Access<'a>>(&'a self, branch: &Step<'a>) -> Option<Node> {
         let children = self.table.children(branch.node);
         let wide =
             self.table.widened::<A>(branch.node, (children, children.bytes() + 1), || {
@@ -206,7 +205,7 @@ impl<R: Records> Shard<R> {
                 }
                 leaves
             })?;
-        self.table.overwrite(branch.slot, wide);
+        branch.slot.overwrite(wide);
         self.table.release_cells::<A>(branch.node);
         Some(wide)
     }
@@ -217,8 +216,8 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         arrival: &mut Arrival<'_>,
-        path: &[Step],
-        old: &Step,
+        path: &[Step<'a>],
+        old: &Step<'a>,
         (at, theirs): (usize, Symbol),
         predecessor: Record,
     ) -> Result<Record, Refusal> {
@@ -261,16 +260,16 @@ impl<R: Records> Shard<R> {
 
         let added = 1 + i32::from(adopted.is_none()) + i32::from(fork_claim.is_some());
         let record = self.enlist::<A>(arrival, path, predecessor, at + 1, added)?;
-        self.table.fill(our_claim, Node::leaf(record, Fingerprint::of(suffix)).with_parent(colour));
-        self.table.fill(their_claim, rest.with_parent(colour));
+        our_claim.fill::<A>(Node::leaf(record, Fingerprint::of(suffix)).with_parent(colour));
+        their_claim.fill::<A>(rest.with_parent(colour));
         let mut top = Node::fork(colour, ours, theirs)
             .with_max(if ours > theirs { record } else { old.node.max() })
             .with_leaves(old.node.leaves() + 1);
         if let Some(claim) = fork_claim {
-            self.table.fill(claim, top.with_parent(Colour::NONE));
+            claim.fill::<A>(top.with_parent(Colour::NONE));
             top = Node::jump(shared, top);
         }
-        self.table.overwrite(old.slot, top.with_parent(old.node.parent()));
+        old.slot.overwrite(top.with_parent(old.node.parent()));
         Ok(record)
     }
 
@@ -279,10 +278,10 @@ impl<R: Records> Shard<R> {
     fn shortened_jump<'a>(
         &'a self,
         access: &mut impl Access<'a>,
-        jump: &Step,
+        jump: &Step<'a>,
         at: usize,
         named: Name,
-    ) -> Result<(Node, Option<Slot>), Conflict> {
+    ) -> Result<(Node, Option<Slot<'a>>), Conflict> {
         let passed = at + 1 - jump.depth();
         Ok(match (jump.node.jump_len() - passed, jump.node.jump_bytes()) {
             (0, _) => {
@@ -303,8 +302,8 @@ impl<R: Records> Shard<R> {
     fn lock_for_insert<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        path: &[Step],
-        last: &Step,
+        path: &[Step<'a>],
+        last: &Step<'a>,
         predecessor: Record,
     ) -> Result<(), Conflict> {
         self.table.lock_slot(access, last.slot)?;
@@ -318,7 +317,7 @@ impl<R: Records> Shard<R> {
     fn enlist<'a, A: Access<'a>>(
         &'a self,
         arrival: &mut Arrival<'_>,
-        path: &[Step],
+        path: &[Step<'a>],
         predecessor: Record,
         leaf_depth: usize,
         added_nodes: i32,

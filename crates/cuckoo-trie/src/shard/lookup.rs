@@ -5,9 +5,8 @@
 //! found this way walks from the root.
 
 use super::Shard;
-use super::walk::Path;
 use crate::access::{Access, Attempt};
-use crate::hints::names;
+use crate::hints::{each_name, find_name};
 use crate::record::Record;
 use crate::records::Plain;
 use crate::records::Records;
@@ -21,53 +20,55 @@ impl<R: Records> Shard<R> {
         if let Some(spread) = &self.spread {
             spread.prefetch_records(&self.records, self.suffix_of(key));
         }
-        self.confirm::<A>(key, self.probe(key))
+        self.confirm::<A>(key, self.probe::<A>(key))
     }
 
     /// The suffix of `key`, and the depths to probe for it.
     #[inline]
     fn probe_plan<'k>(&self, key: &'k [u8]) -> (&'k [u8], u64) {
         let suffix = self.suffix_of(key);
-        (suffix, if LEAF_PROBE { self.depths.of_leaves(suffix) } else { 0 })
+        (suffix, if LEAF_PROBE { self.depths.of_leaves() } else { 0 })
     }
 
     /// The first stage of a lookup: starts to fetch the buckets that `probe` reads.
     #[inline]
     pub(crate) fn prefetch_leaf(&self, key: &[u8]) {
         let (suffix, depths) = self.probe_plan(key);
-        names(*self.table.hasher(), suffix, depths)
-            .for_each(|(name, _)| self.table.prefetch_first_home(name));
+        each_name(*self.table.hasher(), suffix, depths, |name, _| {
+            self.table.prefetch_first_home(name)
+        });
     }
 
     /// The second stage: finds a record that is likely the key's, and starts to fetch it.
     #[inline(always)]
-    pub(crate) fn probe(&self, key: &[u8]) -> Option<Record> {
+    pub(crate) fn probe<'a, A: Access<'a>>(&self, key: &[u8]) -> Option<Record> {
         let (suffix, depths) = self.probe_plan(key);
-        let record = match self.probe_homes::<0>(suffix, depths) {
+        let record = match self.probe_homes::<A, 0>(suffix, depths) {
             Some(record) => record,
-            None => self.probe_second_homes(suffix, depths)?,
+            None => self.probe_second_homes::<A>(suffix, depths)?,
         };
         self.records.prefetch(record);
         Some(record)
     }
 
     #[inline(never)]
-    fn probe_second_homes(&self, suffix: &[u8], depths: u64) -> Option<Record> {
-        names(*self.table.hasher(), suffix, depths)
-            .for_each(|(name, _)| self.table.prefetch_second_home(name));
-        self.probe_homes::<1>(suffix, depths)
+    fn probe_second_homes<'a, A: Access<'a>>(&self, suffix: &[u8], depths: u64) -> Option<Record> {
+        each_name(*self.table.hasher(), suffix, depths, |name, _| {
+            self.table.prefetch_second_home(name)
+        });
+        self.probe_homes::<A, 1>(suffix, depths)
     }
 
     #[inline(always)]
-    fn probe_homes<const HOME: usize>(&self, suffix: &[u8], depths: u64) -> Option<Record> {
-        let fingerprint = Fingerprint::of(suffix);
-        for (name, _) in names(*self.table.hasher(), suffix, depths) {
-            let home = self.table.hasher().homes(name)[HOME];
-            if let Some(leaf) = self.table.peek(home, |node| node.is_leaf_with(fingerprint)) {
-                return Some(leaf.max());
-            }
-        }
-        None
+    fn probe_homes<'a, A: Access<'a>, const HOME: usize>(
+        &self,
+        suffix: &[u8],
+        depths: u64,
+    ) -> Option<Record> {
+        let (hasher, fingerprint) = (*self.table.hasher(), Fingerprint::of(suffix));
+        let is_ours = |node: Node| node.is_leaf_with(fingerprint);
+        let leaf = |name, _| self.table.peek::<A>(hasher.homes(name)[HOME], is_ours);
+        find_name(hasher, suffix, depths, leaf).map(Node::max)
     }
 
     /// The last stage: returns the key's record, walking from the root if `candidate` is not it.
@@ -91,7 +92,7 @@ impl<R: Records> Shard<R> {
     fn lookup_from_root<'a, A: Access<'a>>(&'a self, suffix: &[u8]) -> Option<Record> {
         A::run(|access| {
             self.prefetch_path(suffix);
-            let node = self.follow(access, suffix, &mut Path::new())?.step.node;
+            let node = self.follow(access, suffix, drop)?.step.node;
             access.validate()?;
             Ok(self.is_leaf_of(node, suffix).then(|| node.max()))
         })

@@ -9,6 +9,7 @@ mod check;
 mod guess;
 mod insert;
 mod lookup;
+mod path;
 mod rank;
 mod remove;
 mod rewrite;

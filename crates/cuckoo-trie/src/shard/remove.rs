@@ -18,7 +18,8 @@
 
 use super::Shard;
 use super::ancestors::Change;
-use super::walk::{Path, Step};
+use super::path::Path;
+use super::walk::Step;
 use crate::access::{Access, Attempt, Conflict};
 use crate::arch;
 use crate::record::Record;
@@ -72,8 +73,8 @@ impl<R: Records> Shard<R> {
         if !known.is_fetched {
             self.prefetch_path(suffix);
         }
-        let leaf = self.follow(access, suffix, &mut path)?.step;
-        let (true, Some(branch)) = (leaf.node.is_leaf(), path.pop()) else {
+        let leaf = self.follow(access, suffix, |step| path.push(step))?.step;
+        let (true, Some((branch, mut path))) = (leaf.node.is_leaf(), path.split_last()) else {
             return access.validate().map(|()| None);
         };
         let record = leaf.node.max();
@@ -92,23 +93,24 @@ impl<R: Records> Shard<R> {
         access.lock(self.records.version(record))?;
         self.table.lock_slot(access, leaf.slot)?;
         self.table.lock_slot(access, branch.slot)?;
-        self.lock_ancestors(access, &path, record)?;
+        self.lock_ancestors(access, path, record)?;
         if !accepts(access, record) {
             return Ok(None);
         }
         let change = Change::removed(record, predecessor);
         if let Some(symbol) = heir {
-            self.collapse(access, &mut path, &branch, symbol, suffix)?;
+            self.collapse(access, &mut path, branch, symbol, suffix)?;
         } else {
             let toggled = self.table.toggled(branch.node, gone).ok_or(Conflict)?;
             access.validate()?;
-            self.table.overwrite(
-                branch.slot,
-                self.updated::<A>(self.table.apply::<A>(toggled), || gone, change),
-            );
+            branch.slot.overwrite(self.updated::<A>(
+                self.table.apply::<A>(toggled),
+                || gone,
+                change,
+            ));
         }
-        self.discard::<A>(&leaf);
-        self.update_ancestors::<A>(&path, suffix, change);
+        self.table.vacate::<A>(leaf.slot);
+        self.update_ancestors::<A>(path, suffix, change);
         A::mark_dead(self.records.version(record));
         self.records.link(predecessor, self.records.next(record));
         self.records.usage().count_keys::<A>(-1);
@@ -120,14 +122,14 @@ impl<R: Records> Shard<R> {
     fn collapse<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        path: &mut Path,
-        branch: &Step,
+        path: &mut &[Step<'a>],
+        branch: &Step<'a>,
         symbol: Symbol,
         suffix: &[u8],
     ) -> Attempt<()> {
         let heir = self.listed_child(access, branch, symbol)?;
         let under_jump = path.last().is_some_and(|step| step.node.is_jump());
-        let top = if under_jump { path.pop().ok_or(Conflict)? } else { *branch };
+        let top = if under_jump { path.split_off_last().ok_or(Conflict)? } else { branch };
         let replacement = if heir.node.is_leaf() {
             heir.node
         } else {
@@ -141,14 +143,14 @@ impl<R: Records> Shard<R> {
         self.table.lock_slot(access, top.slot)?;
         access.validate()?;
 
-        self.table.overwrite(top.slot, replacement.with_parent(top.node.parent()));
+        top.slot.overwrite(replacement.with_parent(top.node.parent()));
         if heir.node.is_branch() {
-            self.table.overwrite(heir.slot, heir.node.with_parent(Colour::NONE));
+            heir.slot.overwrite(heir.node.with_parent(Colour::NONE));
         } else {
-            self.discard::<A>(&heir);
+            self.table.vacate::<A>(heir.slot);
         }
         if under_jump {
-            self.discard::<A>(branch);
+            self.table.vacate::<A>(branch.slot);
         }
         self.table.release_cells::<A>(branch.node);
         if heir.node.is_leaf() {
@@ -169,11 +171,5 @@ impl<R: Records> Shard<R> {
         bytes[above.len()] = symbol.byte().ok_or(Conflict)?;
         bytes[len - below..len].copy_from_slice(&heir.jump_bytes().ok_or(Conflict)?[..below]);
         Ok(Node::jump(&bytes[..len], heir))
-    }
-
-    #[inline]
-    fn discard<'a, A: Access<'a>>(&'a self, step: &Step) {
-        self.table.vacate(step.slot);
-        self.table.count_nodes::<A>(-1);
     }
 }

@@ -1,7 +1,7 @@
 //! What the one writer of a ranked trie does to records besides adding and removing them.
 
 use super::ancestors::Change;
-use super::walk::Path;
+use super::path::Path;
 use super::{Shard, Shortage};
 use crate::access::{Access, Exclusive};
 use crate::record::Record;

@@ -4,7 +4,8 @@ use std::cmp::Ordering;
 use std::ops::Bound;
 
 use super::Shard;
-use super::walk::{Path, Step, Stop};
+use super::path::Path;
+use super::walk::{Step, Stop};
 use crate::Direction;
 use crate::access::{Access, Attempt};
 use crate::record::Record;
@@ -79,8 +80,8 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut impl Access<'a>,
         suffix: &[u8],
-        path: &[Step],
-        last: &Step,
+        path: &[Step<'a>],
+        last: &Step<'a>,
         stop: Stop,
     ) -> Attempt<Record> {
         if let Stop::Diverged { at, theirs } = stop

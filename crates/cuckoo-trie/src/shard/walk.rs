@@ -2,38 +2,31 @@
 
 use std::cmp::Ordering;
 
-use smallvec::SmallVec;
-
 use super::Shard;
+use super::path::Path;
 use crate::access::{Access, Attempt, Conflict};
-use crate::hints::names;
+use crate::hints::each_name;
 use crate::key::shared_len;
 use crate::record::Record;
 use crate::records::Records;
 use crate::table::{Colour, Name, Node, Slot, Symbol};
 
-/// How many levels are fetched before the first is read.
-const PREFETCH_DEPTH: usize = 24;
-
 /// A node, and where it was found.
 #[derive(Clone, Copy)]
-pub(super) struct Step {
+pub(super) struct Step<'a> {
     pub(super) node: Node,
     pub(super) name: Name,
-    pub(super) slot: Slot,
+    pub(super) slot: Slot<'a>,
     /// The length of the node's name.
     depth: u32,
 }
 
-impl Step {
+impl Step<'_> {
     #[inline]
     pub(super) fn depth(&self) -> usize {
         self.depth as usize
     }
 }
-
-/// The nodes above the one where a walk stopped, from the root down.
-pub(super) type Path = SmallVec<[Step; 24]>;
 
 /// How many bytes a stored key shares with the one sought, and its next.
 pub(super) type Parting = (usize, Option<u8>);
@@ -50,8 +43,8 @@ pub(super) enum Stop {
 }
 
 /// Where a walk that trusts long jumps has got to.
-pub(super) struct Trail {
-    pub(super) step: Step,
+pub(super) struct Trail<'a> {
+    pub(super) step: Step<'a>,
     /// `None` at a long jump that leads the key nowhere.
     pub(super) stop: Option<Stop>,
     /// A record below the last long jump that was passed, and the depth at which that ends.
@@ -68,8 +61,8 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         suffix: &[u8],
-        path: &mut Path,
-    ) -> Attempt<(Step, Stop)> {
+        path: &mut Path<'a>,
+    ) -> Attempt<(Step<'a>, Stop)> {
         self.prefetch_path(suffix);
         self.descend(access, suffix, path)
     }
@@ -80,9 +73,9 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         suffix: &[u8],
-        path: &mut Path,
-    ) -> Attempt<(Step, Stop)> {
-        let Trail { step, stop, unread } = self.follow(access, suffix, path)?;
+        path: &mut Path<'a>,
+    ) -> Attempt<(Step<'a>, Stop)> {
+        let Trail { step, stop, unread } = self.follow(access, suffix, |step| path.push(step))?;
         // A key that has all the bytes up to the end of a jump has passed through each before it.
         let checked = match (stop, unread) {
             (Some(stop), None) => Some(stop),
@@ -107,7 +100,7 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(super) fn parting(
         &self,
-        leaf: &Step,
+        leaf: &Step<'_>,
         known: Option<Parting>,
         suffix: &[u8],
     ) -> (usize, Symbol) {
@@ -118,50 +111,53 @@ impl<R: Records> Shard<R> {
 
     /// The order of `suffix` relative to that key.
     #[inline]
-    pub(super) fn order_at(&self, leaf: &Step, known: Option<Parting>, suffix: &[u8]) -> Ordering {
+    pub(super) fn order_at(
+        &self,
+        leaf: &Step<'_>,
+        known: Option<Parting>,
+        suffix: &[u8],
+    ) -> Ordering {
         let (at, theirs) = self.parting(leaf, known, suffix);
         Symbol::at(suffix, at).cmp(&theirs)
     }
 
     /// Walks as if `suffix` had the bytes of each long jump. If the key is present, this ends at its
-    /// leaf. If not, it may end anywhere.
+    /// leaf. If not, it may end anywhere. `passed` gets each node above that end.
     #[inline(always)]
     pub(super) fn follow<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
         suffix: &[u8],
-        path: &mut Path,
-    ) -> Attempt<Trail> {
+        mut passed: impl FnMut(Step<'a>),
+    ) -> Attempt<Trail<'a>> {
         let (mut step, mut unread) = (self.root(access)?, None);
-        let stop = loop {
-            let next = if step.node.is_leaf() {
-                break Some(Stop::Leaf(None));
-            } else if step.node.is_jump() {
-                let end = step.depth() + step.node.jump_len();
-                let is_long = step.node.jump_bytes().is_none();
-                if !is_long && let stop @ Some(_) = self.divergence(&step, suffix)? {
-                    break stop;
-                }
-                let Some(bytes) = suffix.get(step.depth()..end) else { break None };
-                let name = self.table.hasher().descendant(step.name, bytes);
-                let Some(next) = self.find_branch(access, name, step.node.colour(), end as u32)?
-                else {
-                    break None;
-                };
-                unread = if is_long { Some((step.node.max(), end)) } else { unread };
-                next
-            } else if step.depth() > suffix.len() {
-                return Err(Conflict);
-            } else {
+        let stop = 'walk: loop {
+            while step.node.is_branch() {
                 if !A::SHARED {
                     self.table.prefetch_cells_of(step.node);
+                } else if step.depth() > suffix.len() {
+                    return Err(Conflict);
                 }
                 match self.child(access, &step, Symbol::at(suffix, step.depth()))? {
-                    Some(child) => child,
-                    None => break Some(Stop::NoChild),
+                    Some(child) => passed(std::mem::replace(&mut step, child)),
+                    None => break 'walk Some(Stop::NoChild),
                 }
+            }
+            if step.node.is_leaf() {
+                break Some(Stop::Leaf(None));
+            }
+            let end = step.depth() + step.node.jump_len();
+            let is_long = step.node.jump_bytes().is_none();
+            if !is_long && let stop @ Some(_) = self.divergence(&step, suffix)? {
+                break stop;
+            }
+            let Some(bytes) = suffix.get(step.depth()..end) else { break None };
+            let name = self.table.hasher().descendant(step.name, bytes);
+            let Some(next) = self.find_branch(access, name, step.node.colour(), end as u32)? else {
+                break None;
             };
-            path.push(std::mem::replace(&mut step, next));
+            unread = if is_long { Some((step.node.max(), end)) } else { unread };
+            passed(std::mem::replace(&mut step, next));
         };
         Ok(Trail { step, stop, unread })
     }
@@ -169,7 +165,12 @@ impl<R: Records> Shard<R> {
     /// Goes back from `last` to the first jump whose bytes `suffix` lacks, after a walk has landed on
     /// some other key's branch because their hashes are equal.
     #[cold]
-    fn back_up(&self, suffix: &[u8], path: &mut Path, last: Step) -> Attempt<(Step, Stop)> {
+    fn back_up<'a>(
+        &self,
+        suffix: &[u8],
+        path: &mut Path<'a>,
+        last: Step<'a>,
+    ) -> Attempt<(Step<'a>, Stop)> {
         for index in 0..=path.len() {
             let step = *path.get(index).unwrap_or(&last);
             if step.node.is_jump()
@@ -185,37 +186,25 @@ impl<R: Records> Shard<R> {
     /// Starts to fetch the buckets that a walk is likely to read.
     #[inline(always)]
     pub(super) fn prefetch_path(&self, suffix: &[u8]) {
-        let hasher = *self.table.hasher();
-        self.table.prefetch_first_home(hasher.root());
-        for (name, _) in names(hasher, suffix, self.depths.of_nodes(suffix)).take(PREFETCH_DEPTH) {
-            self.table.prefetch_first_home(name);
-        }
+        let (hasher, depths) = (*self.table.hasher(), self.depths.of_nodes());
+        each_name(hasher, suffix, depths, |name, _| self.table.prefetch_first_home(name));
     }
 
     #[inline(always)]
-    pub(super) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<Step> {
-        self.coloured_branch(access, self.table.hasher().root(), Colour::ROOT, 0)
+    pub(super) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<Step<'a>> {
+        let (slot, node) = self.table.root(access)?;
+        Ok(Step { node, name: self.table.hasher().root(), slot, depth: 0 })
     }
 
     #[inline(always)]
     pub(super) fn child<'a>(
         &'a self,
         access: &mut impl Access<'a>,
-        branch: &Step,
+        branch: &Step<'a>,
         symbol: Symbol,
-    ) -> Attempt<Option<Step>> {
+    ) -> Attempt<Option<Step<'a>>> {
         let name = self.table.hasher().child(branch.name, symbol);
-        let is_child = |node: Node| node.parent() == branch.node.colour();
-        let home = self.table.hasher().primary(name);
-        let mut found = self.table.find_at(access, home, is_child)?;
-        if found.is_none() {
-            // An insert may need the second bucket, but need not wait for it to learn of no child.
-            self.table.prefetch_second_home(name);
-            if self.table.has_child(branch.node, symbol) {
-                found =
-                    self.table.find_at(access, self.table.hasher().alternate(home), is_child)?;
-            }
-        }
+        let found = self.table.find_child(access, branch.node, name)?;
         Ok(found.map(|(slot, node)| Step { node, name, slot, depth: branch.depth + 1 }))
     }
 
@@ -224,9 +213,9 @@ impl<R: Records> Shard<R> {
     pub(super) fn listed_child<'a>(
         &'a self,
         access: &mut impl Access<'a>,
-        branch: &Step,
+        branch: &Step<'a>,
         symbol: Symbol,
-    ) -> Attempt<Step> {
+    ) -> Attempt<Step<'a>> {
         self.child(access, branch, symbol)?.ok_or(Conflict)
     }
 
@@ -235,9 +224,9 @@ impl<R: Records> Shard<R> {
     pub(super) fn landing<'a>(
         &'a self,
         access: &mut impl Access<'a>,
-        jump: &Step,
+        jump: &Step<'a>,
         bytes: &[u8],
-    ) -> Attempt<Step> {
+    ) -> Attempt<Step<'a>> {
         let name = self.table.hasher().descendant(jump.name, bytes);
         self.coloured_branch(access, name, jump.node.colour(), jump.depth + bytes.len() as u32)
     }
@@ -249,7 +238,7 @@ impl<R: Records> Shard<R> {
         name: Name,
         colour: Colour,
         depth: u32,
-    ) -> Attempt<Step> {
+    ) -> Attempt<Step<'a>> {
         self.find_branch(access, name, colour, depth)?.ok_or(Conflict)
     }
 
@@ -260,7 +249,7 @@ impl<R: Records> Shard<R> {
         name: Name,
         colour: Colour,
         depth: u32,
-    ) -> Attempt<Option<Step>> {
+    ) -> Attempt<Option<Step<'a>>> {
         let wanted = |node: Node| node.is_branch() && node.colour() == colour;
         let found = self.table.find(access, name, wanted)?;
         Ok(found.map(|(slot, node)| Step { node, name, slot, depth }))
@@ -268,7 +257,7 @@ impl<R: Records> Shard<R> {
 
     /// Where `suffix` parts from the bytes that a jump skips. A long jump reads them from a key below.
     #[inline]
-    fn divergence(&self, jump: &Step, suffix: &[u8]) -> Attempt<Option<Stop>> {
+    fn divergence(&self, jump: &Step<'_>, suffix: &[u8]) -> Attempt<Option<Stop>> {
         let span = jump.depth()..jump.depth() + jump.node.jump_len();
         let (at, theirs) = match jump.node.jump_bytes() {
             Some(bytes) => {
@@ -294,7 +283,7 @@ impl<R: Records> Shard<R> {
     /// The bytes that a jump skips, put in `buffer` if they are nowhere else.
     pub(super) fn jumped_bytes<'b>(
         &'b self,
-        jump: &Step,
+        jump: &Step<'_>,
         buffer: &'b mut Vec<u8>,
     ) -> Attempt<&'b [u8]> {
         let span = jump.depth()..jump.depth() + jump.node.jump_len();

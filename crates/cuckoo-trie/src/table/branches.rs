@@ -48,6 +48,24 @@ impl Node {
     }
 }
 
+/// A byte's place in a branch that has a bit for each child. Most do, so that case is kept short.
+struct Spot {
+    alphabet: Alphabet,
+    bits: u16,
+    /// The bits of the bytes below it, and its own, which is zero if it has none.
+    below: u16,
+    own: u16,
+}
+
+impl Spot {
+    #[inline(always)]
+    fn of(branch: Node, symbol: Symbol) -> Option<Self> {
+        let (alphabet, bits) = branch.window()?;
+        let (below, own) = alphabet.place(symbol.byte()?);
+        Some(Self { alphabet, bits, below, own })
+    }
+}
+
 /// A branch after a child has come or gone. Its cells have yet to be told.
 #[derive(Clone, Copy)]
 pub(crate) struct Toggled {
@@ -75,9 +93,9 @@ impl Table {
 
     #[inline]
     pub(crate) fn prefetch_cells_of(&self, branch: Node) {
-        if let Some((first, count)) = branch.cells() {
+        if let Some(first) = branch.first_cell() {
             self.prefetch_cell(first.into());
-            self.prefetch_cell(usize::from(first) + count - 1);
+            branch.map_number().inspect(|_| self.prefetch_cell(usize::from(first) + MAP_CELLS - 1));
         }
     }
 
@@ -101,8 +119,14 @@ impl Table {
         }
     }
 
-    #[inline]
-    pub(crate) fn has_child(&self, branch: Node, symbol: Symbol) -> bool {
+    #[inline(always)]
+    pub(super) fn has_child(&self, branch: Node, symbol: Symbol) -> bool {
+        Spot::of(branch, symbol)
+            .map_or_else(|| self.lists_child(branch, symbol), |spot| spot.bits & spot.own != 0)
+    }
+
+    #[inline(never)]
+    fn lists_child(&self, branch: Node, symbol: Symbol) -> bool {
         let Some(byte) = symbol.byte() else { return branch.has_end() };
         match branch.fanout() {
             Fanout::List(bytes) => Few::of_three(bytes).contains(byte),
@@ -130,13 +154,17 @@ impl Table {
     }
 
     /// The greatest child below `symbol`, and whether it is the greatest of all.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn child_below(&self, branch: Node, symbol: Symbol) -> Option<(Symbol, bool)> {
-        if let Fanout::Window { alphabet, bits } = branch.fanout() {
-            let lower = bits & alphabet.place(symbol.byte()?).0;
-            let greatest = lower.checked_ilog2().map(|index| alphabet.byte(index).into());
-            return Some((greatest.or(branch.has_end().then_some(Symbol::END))?, lower == bits));
-        }
+        let Some(Spot { alphabet, bits, below, .. }) = Spot::of(branch, symbol) else {
+            return self.listed_below(branch, symbol);
+        };
+        let greatest = (bits & below).checked_ilog2().map(|index| alphabet.byte(index).into());
+        Some((greatest.or(branch.has_end().then_some(Symbol::END))?, bits & !below == 0))
+    }
+
+    #[inline(never)]
+    fn listed_below(&self, branch: Node, symbol: Symbol) -> Option<(Symbol, bool)> {
         if let (Some(list), Some(byte)) = (self.list(branch), symbol.byte()) {
             let lower = list.below(byte);
             let greatest = lower.checked_sub(1).map(|index| list.get(index).into());
@@ -148,13 +176,17 @@ impl Table {
     }
 
     /// The least child above `symbol`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn child_above(&self, branch: Node, symbol: Symbol) -> Option<Symbol> {
-        if let (Fanout::Window { alphabet, bits }, Some(byte)) = (branch.fanout(), symbol.byte()) {
-            let (lower, own) = alphabet.place(byte);
-            let upper = bits & !(lower | own);
-            return (upper != 0).then(|| alphabet.byte(upper.trailing_zeros()).into());
-        }
+        let Some(Spot { alphabet, bits, below, own }) = Spot::of(branch, symbol) else {
+            return self.listed_above(branch, symbol);
+        };
+        let upper = bits & !(below | own);
+        (upper != 0).then(|| alphabet.byte(upper.trailing_zeros()).into())
+    }
+
+    #[inline(never)]
+    fn listed_above(&self, branch: Node, symbol: Symbol) -> Option<Symbol> {
         if let (Some(list), Some(byte)) = (self.list(branch), symbol.byte()) {
             return list.get(list.below(byte.checked_add(1)?)).map(Symbol::from);
         }
@@ -162,14 +194,17 @@ impl Table {
     }
 
     /// The other child of a branch that has only one besides `symbol`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn only_sibling(&self, branch: Node, symbol: Symbol) -> Option<Symbol> {
-        if let (Fanout::Window { alphabet, bits }, Some(byte), false) =
-            (branch.fanout(), symbol.byte(), branch.has_end())
-        {
-            let others = bits & !alphabet.place(byte).1;
-            return others.is_power_of_two().then(|| alphabet.byte(others.trailing_zeros()).into());
-        }
+        let Some(spot) = Spot::of(branch, symbol).filter(|_| !branch.has_end()) else {
+            return self.only_listed_sibling(branch, symbol);
+        };
+        let others = spot.bits & !spot.own;
+        others.is_power_of_two().then(|| spot.alphabet.byte(others.trailing_zeros()).into())
+    }
+
+    #[inline(never)]
+    fn only_listed_sibling(&self, branch: Node, symbol: Symbol) -> Option<Symbol> {
         if self.list(branch).is_some_and(|list| list.len() > 2) {
             return None;
         }
@@ -179,30 +214,39 @@ impl Table {
 
     /// Plans to add the child `symbol`, or to remove it if it is there. Returns `None` if the branch
     /// needs more room first.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn toggled(&self, branch: Node, symbol: Symbol) -> Option<Toggled> {
-        let node = match (branch.fanout(), symbol.byte()) {
+        let node = match Spot::of(branch, symbol) {
+            Some(Spot { own: own @ 1.., .. }) => branch.toggling(own),
+            _ => self.relisted(branch, symbol)?,
+        };
+        Some(Toggled { node, symbol })
+    }
+
+    #[inline(never)]
+    fn relisted(&self, branch: Node, symbol: Symbol) -> Option<Node> {
+        Some(match (branch.fanout(), symbol.byte()) {
             (fanout, None) => branch.with_fanout(fanout, !branch.has_end()),
             (Fanout::Wide(_), _) => branch,
             (Fanout::Few(number), Some(byte)) => {
                 let few = self.few(number);
                 (few.len() < FEW || few.contains(byte)).then_some(branch)?
             }
-            (Fanout::Window { alphabet, bits }, Some(byte)) if alphabet.place(byte).1 != 0 => {
-                let bits = bits ^ alphabet.place(byte).1;
-                branch.with_fanout(Fanout::Window { alphabet, bits }, branch.has_end())
-            }
-            _ if self.has_child(branch, symbol) => {
+            _ if self.lists_child(branch, symbol) => {
                 branch.holding(self.children(branch).without(symbol))?
             }
             _ => branch.holding(self.children(branch).with(symbol))?,
-        };
-        Some(Toggled { node, symbol })
+        })
     }
 
     /// Carries out such a plan, and returns the node to store.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn apply<'a, A: Access<'a>>(&self, Toggled { node, symbol }: Toggled) -> Node {
+        if node.first_cell().is_some() { self.toggle_cells::<A>(node, symbol) } else { node }
+    }
+
+    #[inline(never)]
+    fn toggle_cells<'a, A: Access<'a>>(&self, node: Node, symbol: Symbol) -> Node {
         match (node.fanout(), symbol.byte()) {
             (Fanout::Wide(number), Some(byte)) => {
                 let cell = &self.map(number).0[usize::from(byte / 64)];

@@ -3,34 +3,34 @@
 use std::collections::HashSet;
 
 use super::hash::{Home, Label};
-use super::{Colour, Table};
+use super::{Colour, Node, Table};
+use crate::access::Exclusive;
 use crate::check::{Check, ensure};
 use crate::memory::SLOTS;
 
 impl Table {
-    /// Checks that no name is ambiguous, and counts the nodes stored.
+    /// Checks that no name is ambiguous, and counts the nodes in buckets.
     pub(crate) fn check(&self) -> Check<usize> {
-        let (mut stored, mut colours, mut cells) = (0, HashSet::new(), HashSet::new());
+        ensure(self.root_version.is_settled(), "the root is locked")?;
+        let mut nodes = vec![(self.hasher.root(), Node(self.root.get()))];
         for (index, bucket) in (0..).zip(self.lines.buckets()) {
             ensure(bucket.version.is_settled(), "a bucket is locked")?;
-            for slot in (0..SLOTS).filter(|&slot| bucket.label(slot) != Label::EMPTY) {
-                let name = self.hasher.name_at(Home { bucket: index, label: bucket.label(slot) });
-                let node = bucket.node(slot);
-                stored += 1;
-                ensure(
-                    !node.is_branch()
-                        || node.colour() != Colour::NONE
-                            && colours.insert((name.hash, node.colour().0)),
-                    "two branches share a hash and a colour",
-                )?;
-                let mut own = node
-                    .cells()
-                    .filter(|_| node.is_branch())
-                    .into_iter()
-                    .flat_map(|(first, count)| (first..).take(count));
-                ensure(own.all(|cell| cells.insert(cell)), "two branches share a cell")?;
+            for slot in 0..SLOTS {
+                let home = Home { bucket: index, label: Label(bucket.label::<Exclusive>(slot)) };
+                if home.label != Label::EMPTY {
+                    nodes.push((self.hasher.name_at(home), bucket.node(slot)));
+                }
             }
         }
-        Ok(stored)
+        let (mut colours, mut cells) = (HashSet::new(), HashSet::new());
+        for (name, node) in nodes.iter().filter(|(_, node)| node.is_branch()) {
+            ensure(
+                node.colour() != Colour::NONE && colours.insert((name.hash, node.colour().0)),
+                "two branches share a hash and a colour",
+            )?;
+            let mut own = node.cells().into_iter().flat_map(|(first, count)| (first..).take(count));
+            ensure(own.all(|cell| cells.insert(cell)), "two branches share a cell")?;
+        }
+        Ok(nodes.len() - 1)
     }
 }

@@ -64,6 +64,7 @@ impl Plan {
     /// the buckets.
     pub(crate) fn finish(
         self,
+        root: Node,
         pool: &Arc<Pool>,
         room: impl Fn(usize, usize) -> usize,
     ) -> Option<Table> {
@@ -72,6 +73,7 @@ impl Plan {
         let (buckets, hasher) =
             self.hasher.resized(given).map_or((self.buckets, self.hasher), |more| (given, more));
         let table = Table::new(pool, buckets, cells, hasher);
+        table.root.set(root.0);
         for (children, leaves) in self.wide {
             table.widened::<Exclusive>(Node(0), (children, children.bytes()), || leaves)?;
         }
@@ -103,11 +105,12 @@ impl<'a> Filler<'a> {
     fn place(&mut self, name: Name, node: Node) {
         let Home { bucket, label } = self.hasher.primary(name);
         let used = &mut self.used[bucket as usize];
-        if usize::from(*used) >= SLOTS {
+        let index = usize::from(*used);
+        if index >= SLOTS {
             return self.displace(name, node);
         }
-        self.buckets[bucket as usize].put((*used).into(), label, node);
         *used += 1;
+        self.buckets[bucket as usize].put::<Exclusive>(index, label, node);
     }
 
     /// A node in its second bucket slows every key below it, so the one with the fewest goes.
@@ -120,9 +123,9 @@ impl<'a> Filler<'a> {
         let Some(index) = index.filter(|&index| bucket.node(index).leaves() < node.leaves()) else {
             return self.overflow.push((name, node));
         };
-        let evicted = self.hasher.name_at(Home { label: bucket.label(index), ..home });
-        self.overflow.push((evicted, bucket.node(index)));
-        bucket.put(index, home.label, node);
+        let label = Label(bucket.label::<Exclusive>(index));
+        self.overflow.push((self.hasher.name_at(Home { label, ..home }), bucket.node(index)));
+        bucket.put::<Exclusive>(index, home.label, node);
     }
 
     fn finish(self) -> Option<()> {
@@ -130,9 +133,11 @@ impl<'a> Filler<'a> {
         let placed: usize = self.used.iter().map(|&used| usize::from(used)).sum();
         table.nodes.set((placed + self.overflow.len()) as u32);
         for (name, node) in self.overflow {
-            let claim = || table.claim(&mut Exclusive, name, &[]).ok().flatten();
-            let moved = || table.make_room::<Exclusive>(name).then(claim).flatten();
-            table.fill(claim().or_else(moved)?, node);
+            let claim = |home| table.claim_at(&mut Exclusive, home, &[]).ok().flatten();
+            let homes = table.hasher.homes(name);
+            let moved =
+                || table.make_room::<Exclusive>(name).then(|| homes.into_iter().find_map(claim));
+            claim(homes[1]).or_else(|| moved().flatten())?.fill::<Exclusive>(node);
         }
         Some(())
     }
@@ -151,7 +156,7 @@ impl Table {
         for (index, bucket) in (0..).zip(old) {
             let least = hasher.least_hash(index);
             for slot in 0..SLOTS {
-                let name = match bucket.label(slot) {
+                let name = match Label(bucket.label::<Exclusive>(slot)) {
                     Label::EMPTY => continue,
                     label if label.is_secondary() => hasher.name_at(Home { bucket: index, label }),
                     label => label.name_from(least),
@@ -171,7 +176,8 @@ impl Table {
 
     fn with_cells_copied(&self, buckets: usize, cells: usize, hasher: Hasher) -> Self {
         let empty = Self::new(self.lease().pool(), buckets, cells, hasher);
-        let table = Self { nodes: self.nodes.clone(), cells: self.cells.clone(), ..empty };
+        let (root, nodes, cells) = (self.root.clone(), self.nodes.clone(), self.cells.clone());
+        let table = Self { root, nodes, cells, ..empty };
         table
             .lines
             .cells()

@@ -77,7 +77,7 @@ impl Label {
     }
 
     #[inline]
-    pub(crate) fn tag(self) -> u16 {
+    fn tag(self) -> u16 {
         self.0 & TAG_MASK
     }
 
@@ -106,6 +106,8 @@ pub(crate) struct Hasher {
     /// Seeds the root's hash and the choice of second buckets.
     salt: u32,
     mask: u32,
+    /// The buckets for each hash, in units of 2^-32.
+    scale: u32,
     buckets: u16,
     bits: u8,
     fold: u8,
@@ -119,6 +121,7 @@ impl Hasher {
             multiplier: seed as u32 | 1,
             salt: (seed >> 32) as u32,
             mask: (1 << bits) - 1,
+            scale: (buckets as u32) << (32 - bits),
             buckets: buckets as u16,
             bits: bits as u8,
             fold: bits.div_ceil(2) as u8,
@@ -128,8 +131,12 @@ impl Hasher {
     /// The same hashes spread over more buckets, unless that leaves too few for each.
     pub(crate) fn resized(self, buckets: usize) -> Option<Self> {
         assert!(buckets >= self.buckets.into());
-        (buckets < MAX_BUCKETS && buckets * MIN_HASHES_PER_BUCKET <= self.range())
-            .then_some(Self { buckets: buckets as u16, ..self })
+        let scale = (buckets as u32) << (32 - self.bits);
+        (buckets < MAX_BUCKETS && buckets * MIN_HASHES_PER_BUCKET <= self.range()).then_some(Self {
+            scale,
+            buckets: buckets as u16,
+            ..self
+        })
     }
 
     /// The least hash whose first bucket this is.
@@ -172,7 +179,7 @@ impl Hasher {
     #[inline]
     pub(crate) fn primary(&self, name: Name) -> Home {
         Home {
-            bucket: (name.hash * u32::from(self.buckets)) >> self.bits,
+            bucket: ((u64::from(name.hash) * u64::from(self.scale)) >> 32) as u32,
             label: Label(name.symbol.0 << TAG_BITS | name.hash as u16 & TAG_MASK),
         }
     }

@@ -18,10 +18,10 @@ pub(crate) use fill::Plan;
 pub(crate) use hash::{Hasher, Name, Symbol};
 pub(crate) use node::{Colour, Fingerprint, MAX_JUMP, MAX_LEAVES, MAX_SHORT_JUMP, Node};
 
-use crate::access::{Access, Attempt};
+use crate::access::{Access, Attempt, Version};
 use crate::arch;
-use crate::memory::{Bucket, Lease, Lines, Pool, SLOTS};
-use crate::sync::Shared32;
+use crate::memory::{Bucket, LINE_BYTES, Lease, Lines, Pool, SLOTS};
+use crate::sync::{Shared32, Shared64};
 use crate::techniques::PREFETCH;
 use cells::Cells;
 use hash::{Home, Label};
@@ -30,29 +30,39 @@ use hash::{Home, Label};
 pub(crate) struct Table {
     lines: Lines,
     hasher: Hasher,
-    /// Kept by exclusive writers only.
+    /// Every walk starts at the root, so it is kept here and not in a bucket.
+    root_version: Version,
+    root: Shared64,
+    /// Those in buckets. Kept by exclusive writers only.
     nodes: Shared32,
     cells: Cells,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub(crate) struct Slot {
-    bucket: u16,
-    index: u8,
-}
+/// Where a node is stored.
+#[derive(Clone, Copy)]
+pub(crate) struct Slot<'a>(&'a Shared64);
 
-impl Slot {
+impl Slot<'_> {
+    /// Stores another node of the same name.
     #[inline]
-    fn new(bucket: u32, index: usize) -> Self {
-        Self { bucket: bucket as u16, index: index as u8 }
+    pub(crate) fn overwrite(self, node: Node) {
+        self.0.set(node.0);
     }
 }
 
 /// A free slot under our lock, and the label that its node will have.
 #[derive(Clone, Copy)]
-pub(crate) struct Claim {
-    slot: Slot,
+pub(crate) struct Claim<'a> {
+    bucket: &'a Bucket,
+    index: u8,
     label: Label,
+}
+
+impl<'a> Claim<'a> {
+    #[inline]
+    pub(crate) fn fill<A: Access<'a>>(self, node: Node) {
+        self.bucket.put::<A>(self.index.into(), self.label, node);
+    }
 }
 
 /// A set of slots in one bucket.
@@ -70,26 +80,22 @@ impl Iterator for Slots {
 }
 
 impl Bucket {
-    #[inline]
-    fn slots_with(&self, label: Label) -> Slots {
-        Slots(arch::matching_lanes(self.labels.each_ref().map(Shared32::get), label.0))
+    #[inline(always)]
+    fn slots_with<'a, A: Access<'a>>(&self, label: Label) -> Slots {
+        Slots(arch::matching_lanes(self.labels::<A>(), label.0))
     }
 
-    #[inline]
-    fn label(&self, index: usize) -> Label {
-        Label((self.labels[index / 2].get() >> (index % 2 * 16)) as u16)
+    /// Those whose labels agree with `label` in the bits of `mask`.
+    #[inline(always)]
+    fn slots_like<'a, A: Access<'a>>(&self, label: Label, mask: u16) -> Slots {
+        let pairs = self.labels::<A>().map(|pair| pair & (u32::from(mask) * 0x1_0001));
+        Slots(arch::matching_lanes(pairs, label.0 & mask))
     }
 
-    #[inline]
-    fn set_label(&self, index: usize, label: Label) {
-        let (cell, shift) = (&self.labels[index / 2], index % 2 * 16);
-        cell.set(cell.get() & !(0xffff << shift) | u32::from(label.0) << shift);
-    }
-
-    #[inline]
-    fn put(&self, index: usize, label: Label, node: Node) {
+    #[inline(always)]
+    fn put<'a, A: Access<'a>>(&self, index: usize, label: Label, node: Node) {
         self.nodes[index].set(node.0);
-        self.set_label(index, label);
+        self.set_label::<A>(index, label.0);
     }
 
     #[inline]
@@ -104,6 +110,8 @@ impl Table {
         Self {
             lines: Lines::new(pool, buckets, cells),
             hasher,
+            root_version: Version::default(),
+            root: Shared64::default(),
             nodes: Shared32::default(),
             cells: Cells::default(),
         }
@@ -145,27 +153,32 @@ impl Table {
     }
 
     #[inline]
-    pub(crate) fn prefetch_node(&self, name: Name) {
+    fn prefetch_home(&self, home: Home) {
         if PREFETCH {
-            for home in self.hasher.homes(name) {
-                self.lines.prefetch_bucket(home.bucket);
-            }
+            self.lines.prefetch_bucket(home.bucket);
         }
+    }
+
+    #[inline]
+    pub(crate) fn prefetch_node(&self, name: Name) {
+        self.hasher.homes(name).into_iter().for_each(|home| self.prefetch_home(home));
     }
 
     /// Most nodes are in their first bucket, and a line that is not needed delays those that are.
     #[inline]
     pub(crate) fn prefetch_first_home(&self, name: Name) {
-        if PREFETCH {
-            self.lines.prefetch_bucket(self.hasher.primary(name).bucket);
-        }
+        self.prefetch_home(self.hasher.primary(name));
     }
 
     #[inline]
     pub(crate) fn prefetch_second_home(&self, name: Name) {
-        if PREFETCH {
-            self.lines.prefetch_bucket(self.hasher.homes(name)[1].bucket);
-        }
+        self.prefetch_home(self.hasher.homes(name)[1]);
+    }
+
+    #[inline(always)]
+    pub(crate) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<(Slot<'a>, Node)> {
+        access.observe(&self.root_version)?;
+        Ok((Slot(&self.root), Node(self.root.get())))
     }
 
     /// The node with this name's hash and symbol that `wanted` accepts.
@@ -175,7 +188,7 @@ impl Table {
         access: &mut impl Access<'a>,
         name: Name,
         wanted: impl Fn(Node) -> bool,
-    ) -> Attempt<Option<(Slot, Node)>> {
+    ) -> Attempt<Option<(Slot<'a>, Node)>> {
         let home = self.hasher.primary(name);
         match self.find_at(access, home, &wanted)? {
             None => self.find_at(access, self.hasher.alternate(home), &wanted),
@@ -183,19 +196,40 @@ impl Table {
         }
     }
 
+    /// The child of `branch` that has this name.
     #[inline(always)]
-    pub(crate) fn find_at<'a>(
+    pub(crate) fn find_child<'a>(
         &'a self,
         access: &mut impl Access<'a>,
+        branch: Node,
+        name: Name,
+    ) -> Attempt<Option<(Slot<'a>, Node)>> {
+        let home = self.hasher.primary(name);
+        if let found @ Some(_) = self.find_at(access, home, |node| node.is_child_of(branch))? {
+            return Ok(found);
+        }
+        // An insert may need the second bucket, but need not wait for it to learn of no child.
+        let home = self.hasher.alternate(home);
+        self.prefetch_home(home);
+        if !self.has_child(branch, name.symbol) {
+            return Ok(None);
+        }
+        self.find_at(access, home, |node| node.is_child_of(branch))
+    }
+
+    #[inline(always)]
+    fn find_at<'a, A: Access<'a>>(
+        &'a self,
+        access: &mut A,
         home: Home,
         wanted: impl Fn(Node) -> bool,
-    ) -> Attempt<Option<(Slot, Node)>> {
+    ) -> Attempt<Option<(Slot<'a>, Node)>> {
         let bucket = self.bucket(home.bucket);
         access.observe(&bucket.version)?;
-        for index in bucket.slots_with(home.label) {
+        for index in bucket.slots_with::<A>(home.label) {
             let node = bucket.node(index);
             if wanted(node) {
-                return Ok(Some((Slot::new(home.bucket, index), node)));
+                return Ok(Some((Slot(&bucket.nodes[index]), node)));
             }
         }
         Ok(None)
@@ -203,29 +237,30 @@ impl Table {
 
     /// The same for a hint, which observes no version.
     #[inline]
-    pub(crate) fn peek(&self, home: Home, wanted: impl Fn(Node) -> bool) -> Option<Node> {
+    pub(crate) fn peek<'a, A: Access<'a>>(
+        &self,
+        home: Home,
+        wanted: impl Fn(Node) -> bool,
+    ) -> Option<Node> {
         let bucket = self.bucket(home.bucket);
-        bucket.slots_with(home.label).map(|index| bucket.node(index)).find(|&node| wanted(node))
+        let mut nodes = bucket.slots_with::<A>(home.label).map(|index| bucket.node(index));
+        nodes.find(|&node| wanted(node))
     }
 
     /// A colour that no branch with the same hash has.
     #[inline]
-    pub(crate) fn unused_colour<'a>(
+    pub(crate) fn unused_colour<'a, A: Access<'a>>(
         &'a self,
-        access: &mut impl Access<'a>,
+        access: &mut A,
         name: Name,
     ) -> Attempt<Option<Colour>> {
-        let mut used = 0_u32;
+        let mut used = u32::from(name.hash == self.hasher.root().hash) << Colour::ROOT.0;
         for home in self.hasher.homes(name) {
             let bucket = self.bucket(home.bucket);
             access.observe(&bucket.version)?;
-            let hashes = bucket
-                .labels
-                .each_ref()
-                .map(|pair| pair.get() & (u32::from(Label::HASH_BITS) * 0x1_0001));
-            for index in Slots(arch::matching_lanes(hashes, home.label.0 & Label::HASH_BITS)) {
+            for index in bucket.slots_like::<A>(home.label, Label::HASH_BITS) {
                 let node = bucket.node(index);
-                let is_rival = bucket.label(index) != Label::EMPTY && node.is_branch();
+                let is_rival = Label(bucket.label::<A>(index)) != Label::EMPTY && node.is_branch();
                 used |= u32::from(is_rival) << node.colour().0;
             }
         }
@@ -234,57 +269,70 @@ impl Table {
     }
 
     /// Locks a free slot for `name`, other than those of `earlier` claims.
-    #[inline]
-    pub(crate) fn claim<'a>(
+    #[inline(always)]
+    pub(crate) fn claim<'a, A: Access<'a>>(
         &'a self,
-        access: &mut impl Access<'a>,
+        access: &mut A,
         name: Name,
-        earlier: &[Claim],
-    ) -> Attempt<Option<Claim>> {
-        let mut home = self.hasher.primary(name);
-        for _ in 0..2 {
-            let bucket = self.bucket(home.bucket);
-            access.observe(&bucket.version)?;
-            for index in bucket.slots_with(Label::EMPTY) {
-                let slot = Slot::new(home.bucket, index);
-                if earlier.iter().all(|claim| claim.slot != slot) {
-                    access.lock(&bucket.version)?;
-                    return Ok(Some(Claim { slot, label: home.label }));
-                }
-            }
-            home = self.hasher.alternate(home);
+        earlier: &[Claim<'a>],
+    ) -> Attempt<Option<Claim<'a>>> {
+        let home = self.hasher.primary(name);
+        match self.claim_at(access, home, earlier)? {
+            None => self.claim_at(access, self.hasher.alternate(home), earlier),
+            claim => Ok(claim),
         }
-        Ok(None)
+    }
+
+    #[inline(always)]
+    fn claim_at<'a, A: Access<'a>>(
+        &'a self,
+        access: &mut A,
+        Home { bucket, label }: Home,
+        earlier: &[Claim<'a>],
+    ) -> Attempt<Option<Claim<'a>>> {
+        let bucket = self.bucket(bucket);
+        access.observe(&bucket.version)?;
+        let mut free = bucket.slots_with::<A>(Label::EMPTY);
+        for claim in earlier.iter().filter(|claim| std::ptr::eq(claim.bucket, bucket)) {
+            free.0 &= !(1 << claim.index);
+        }
+        let Some(index) = free.next() else { return Ok(None) };
+        access.lock(&bucket.version)?;
+        Ok(Some(Claim { bucket, index: index as u8, label }))
+    }
+
+    /// The bucket of a slot and its index there, unless it is the root's.
+    #[inline]
+    fn place_of(&self, slot: Slot<'_>) -> Option<(&Bucket, usize)> {
+        let (buckets, address) = (self.lines.buckets(), std::ptr::from_ref(slot.0).addr());
+        let bucket = buckets.get(address.wrapping_sub(buckets.as_ptr().addr()) / LINE_BYTES)?;
+        Some((bucket, (address - bucket.nodes.as_ptr().addr()) / size_of::<Shared64>()))
+    }
+
+    #[inline]
+    pub(crate) fn lock_slot<'a, A: Access<'a>>(
+        &'a self,
+        access: &mut A,
+        slot: Slot<'a>,
+    ) -> Attempt<()> {
+        access.lock(self.place_of(slot).map_or(&self.root_version, |(bucket, _)| &bucket.version))
     }
 
     /// Locks a slot in use, to give it another node of the same name.
-    #[inline]
-    pub(crate) fn reclaim<'a>(
+    pub(crate) fn reclaim<'a, A: Access<'a>>(
         &'a self,
-        access: &mut impl Access<'a>,
-        slot: Slot,
-    ) -> Attempt<Claim> {
-        self.lock_slot(access, slot)?;
-        Ok(Claim { slot, label: self.bucket(slot.bucket.into()).label(slot.index.into()) })
+        access: &mut A,
+        slot: Slot<'a>,
+    ) -> Attempt<Claim<'a>> {
+        let (bucket, index) = self.place_of(slot).expect("the root stays");
+        access.lock(&bucket.version)?;
+        Ok(Claim { bucket, index: index as u8, label: Label(bucket.label::<A>(index)) })
     }
 
     #[inline]
-    pub(crate) fn lock_slot<'a>(&'a self, access: &mut impl Access<'a>, slot: Slot) -> Attempt<()> {
-        access.lock(&self.bucket(slot.bucket.into()).version)
-    }
-
-    #[inline]
-    pub(crate) fn fill(&self, claim: Claim, node: Node) {
-        self.bucket(claim.slot.bucket.into()).put(claim.slot.index.into(), claim.label, node);
-    }
-
-    #[inline]
-    pub(crate) fn overwrite(&self, slot: Slot, node: Node) {
-        self.bucket(slot.bucket.into()).nodes[usize::from(slot.index)].set(node.0);
-    }
-
-    #[inline]
-    pub(crate) fn vacate(&self, slot: Slot) {
-        self.bucket(slot.bucket.into()).set_label(slot.index.into(), Label::EMPTY);
+    pub(crate) fn vacate<'a, A: Access<'a>>(&self, slot: Slot<'a>) {
+        let (bucket, index) = self.place_of(slot).expect("the root stays");
+        bucket.set_label::<A>(index, Label::EMPTY.0);
+        self.count_nodes::<A>(-1);
     }
 }

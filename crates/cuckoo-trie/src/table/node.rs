@@ -48,12 +48,12 @@ const FORM_SHIFT: u32 = 60;
 const LIST: u64 = 0;
 const WINDOW: u64 = 1;
 const WIDE: u64 = 2;
-/// Set in the data of that form if the branch has one cell rather than a map.
-const FEW: u32 = 1 << 16;
-const LEAF: u64 = 3;
+const FEW: u64 = 3;
 /// Added to a branch's form when a key ends at it.
 const HAS_END: u64 = 4;
-/// The form's low two bits give the length.
+/// Branches come before this, and jumps after it.
+const LEAF: u64 = 8;
+/// The form's low two bits give the length, which is not zero.
 const SHORT_JUMP: u64 = 8;
 /// The form's low two bits are the top of a 26-bit length.
 const LONG_JUMP: u64 = 12;
@@ -134,12 +134,12 @@ impl Node {
 
     #[inline]
     pub(crate) fn is_jump(self) -> bool {
-        self.form() >= SHORT_JUMP
+        self.form() > LEAF
     }
 
     #[inline]
     pub(crate) fn is_branch(self) -> bool {
-        !self.is_leaf() && !self.is_jump()
+        self.form() < LEAF
     }
 
     #[inline]
@@ -163,6 +163,12 @@ impl Node {
         Colour(self.field(PARENT_SHIFT, COLOUR_SHIFT) as u8)
     }
 
+    /// For a node whose name is that of one of the branch's children.
+    #[inline]
+    pub(crate) fn is_child_of(self, branch: Self) -> bool {
+        self.parent() == branch.colour()
+    }
+
     #[inline]
     pub(crate) fn with_parent(self, colour: Colour) -> Self {
         self.with_field(PARENT_SHIFT, COLOUR_SHIFT, colour.0.into())
@@ -182,6 +188,12 @@ impl Node {
     #[inline]
     pub(crate) fn with_leaves(self, leaves: usize) -> Self {
         self.with_field(LEAVES_SHIFT, DATA_SHIFT, leaves as u64)
+    }
+
+    /// The count neither falls below zero nor passes `MAX_LEAVES`.
+    #[inline]
+    pub(crate) fn with_more_leaves(self, leaves: i64) -> Self {
+        Self(self.0.wrapping_add_signed(leaves << LEAVES_SHIFT))
     }
 
     #[inline]
@@ -205,8 +217,27 @@ impl Node {
     /// The number of this node's map, if it is a wide branch.
     #[inline]
     pub(super) fn map_number(self) -> Option<u16> {
-        (self.form() & !HAS_END == WIDE && (self.0 >> DATA_SHIFT) as u32 & FEW == 0)
-            .then_some((self.0 >> DATA_SHIFT) as u16)
+        (self.form() & !HAS_END == WIDE).then_some((self.0 >> DATA_SHIFT) as u16)
+    }
+
+    /// The alphabet and the bits of a branch that has them, as most do.
+    #[inline]
+    pub(super) fn window(self) -> Option<(Alphabet, u16)> {
+        let data = (self.0 >> DATA_SHIFT) as u32;
+        (self.form() & !HAS_END == WINDOW)
+            .then(|| (Alphabet::numbered((data >> 16) as u8), data as u16))
+    }
+
+    /// Such a branch with some bits changed.
+    #[inline]
+    pub(super) fn toggling(self, bits: u16) -> Self {
+        Self(self.0 ^ u64::from(bits) << DATA_SHIFT)
+    }
+
+    /// The first of a branch's cells, if it has any.
+    #[inline]
+    pub(super) fn first_cell(self) -> Option<u16> {
+        (self.form() & WIDE != 0).then_some((self.0 >> DATA_SHIFT) as u16)
     }
 
     #[inline]
@@ -215,7 +246,7 @@ impl Node {
         let [first, second, third, _] = data.to_le_bytes();
         match self.form() & !HAS_END {
             LIST => Fanout::List([first, second, third]),
-            WIDE if data & FEW != 0 => Fanout::Few(data as u16),
+            FEW => Fanout::Few(data as u16),
             WIDE => Fanout::Wide(data as u16),
             _ => Fanout::Window { alphabet: Alphabet::numbered(third), bits: data as u16 },
         }
@@ -230,7 +261,7 @@ impl Node {
             Fanout::Window { alphabet, bits } => {
                 (WINDOW, u32::from(alphabet.number()) << 16 | u32::from(bits))
             }
-            Fanout::Few(cell) => (WIDE, FEW | u32::from(cell)),
+            Fanout::Few(cell) => (FEW, cell.into()),
             Fanout::Wide(map) => (WIDE, map.into()),
         };
         self.with_form(form | if has_end { HAS_END } else { 0 }, data.into())
