@@ -12,14 +12,28 @@ pub(super) struct Chunk {
     gaps: BTreeMap<usize, usize>,
     by_len: BTreeSet<(usize, usize)>,
     leased: usize,
-    has_lost_parts: bool,
+    history: History,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum History {
+    /// No part has come back since it was empty, so it is as full as it can be made.
+    Unbroken,
+    HasLostParts,
+    /// It had when tightening began.
+    Listed,
 }
 
 impl Chunk {
     pub(super) fn new(len: usize) -> Self {
         let (gaps, by_len) = Default::default();
-        let mut chunk =
-            Self { region: HugeRegion::new(len), gaps, by_len, leased: 0, has_lost_parts: false };
+        let mut chunk = Self {
+            region: HugeRegion::new(len),
+            gaps,
+            by_len,
+            leased: 0,
+            history: History::Unbroken,
+        };
         chunk.add_gap(0, len);
         chunk
     }
@@ -33,7 +47,23 @@ impl Chunk {
     }
 
     pub(super) fn has_lost_parts(&self) -> bool {
-        self.has_lost_parts
+        self.history != History::Unbroken
+    }
+
+    pub(super) fn is_listed(&self) -> bool {
+        self.history == History::Listed
+    }
+
+    /// Puts it on the list of those to empty, or takes it off, unless it has lost no parts.
+    pub(super) fn set_listed(&mut self, is_listed: bool) {
+        if self.has_lost_parts() {
+            self.history = if is_listed { History::Listed } else { History::HasLostParts };
+        }
+    }
+
+    /// Makes an empty chunk as good as new.
+    pub(super) fn renew(&mut self) {
+        self.history = History::Unbroken;
     }
 
     pub(super) fn leased(&self) -> usize {
@@ -86,7 +116,10 @@ impl Chunk {
             offset -= self.remove_gap(before);
         }
         self.add_gap(offset, end - offset);
-        (self.leased, self.has_lost_parts) = (self.leased - len, true);
+        self.leased -= len;
+        if self.history == History::Unbroken {
+            self.history = History::HasLostParts;
+        }
     }
 
     fn add_gap(&mut self, offset: usize, len: usize) {

@@ -86,13 +86,25 @@ impl Lines {
 
     /// Zeroed lines. Any that are spare become cells.
     pub(crate) fn new(pool: &Arc<Pool>, buckets: usize, cells: usize) -> Self {
+        Self::starting_with(pool, &[], buckets, cells)
+    }
+
+    /// The same with a copy of these buckets, which nobody is writing.
+    pub(crate) fn with_buckets_copied(&self, cells: usize) -> Self {
+        Self::starting_with(self.lease.pool(), self.buckets(), self.buckets as usize, cells)
+    }
+
+    fn starting_with(pool: &Arc<Pool>, copied: &[Bucket], buckets: usize, cells: usize) -> Self {
         let cell_lines = cells.div_ceil(LINE_CELLS) + Self::spare(buckets, cells);
+        let zeroed = (buckets + cell_lines).checked_sub(copied.len()).expect("the copy fits");
         let lease = pool.lease((buckets + cell_lines + 1) * LINE_BYTES);
         let start = lease.start();
-        // SAFETY: the lease has a line to spare for alignment, and nothing else uses it.
+        // SAFETY: the lease has a line to spare for alignment, and nothing else uses it. Nobody is
+        // writing what is copied.
         let first = unsafe {
             let first = start.add(start.addr().get().wrapping_neg() % LINE_BYTES).cast::<Bucket>();
-            first.write_bytes(0, buckets + cell_lines);
+            first.as_ptr().copy_from_nonoverlapping(copied.as_ptr(), copied.len());
+            first.add(copied.len()).write_bytes(0, zeroed);
             first
         };
         Self {
@@ -103,20 +115,13 @@ impl Lines {
         }
     }
 
-    /// Takes the buckets of lines that have as many, and that nobody is writing.
-    pub(crate) fn copy_buckets(&mut self, other: &Self) {
-        assert_eq!(self.buckets, other.buckets);
-        // SAFETY: both have that many, in leases of their own, and these are borrowed whole.
-        unsafe { self.first.copy_from_nonoverlapping(other.first, self.buckets as usize) }
-    }
-
     pub(crate) fn lease(&self) -> &Lease {
         &self.lease
     }
 
     #[inline]
     pub(crate) fn buckets(&self) -> &[Bucket] {
-        // SAFETY: `new` put this many aligned, zeroed lines here.
+        // SAFETY: `starting_with` put this many aligned, initialised lines here.
         unsafe { slice::from_raw_parts(self.first.as_ptr(), self.buckets as usize) }
     }
 

@@ -146,6 +146,7 @@ impl Pool {
     pub(crate) fn tighten(&self) {
         let mut state = self.state();
         if let slack @ Some(_) = state.slack_chunk() {
+            state.chunks.iter_mut().for_each(|chunk| chunk.set_listed(true));
             state.drain(slack);
         }
     }
@@ -158,6 +159,7 @@ impl State {
 
     fn has_surplus(&self) -> bool {
         self.spare_bytes > self.loose_bytes + self.leased_bytes / SPARE_SHARE
+            && !self.chunks.iter().any(Chunk::is_listed)
     }
 
     fn emptiest(&self, is_eligible: impl Fn(&&Chunk) -> bool) -> Option<Range<usize>> {
@@ -216,11 +218,26 @@ impl State {
         self.spare_bytes += len;
     }
 
+    /// While tightening, the chunk whose parts can go to the empty one at `index`, and with those in
+    /// no chunk would fill it. That saves a second copy, and clearing the pages of a new chunk.
+    fn next_to_drain(&self, index: usize) -> Option<Range<usize>> {
+        let next = self.emptiest(|chunk| chunk.is_listed() && chunk.leased() > 0)?;
+        let is_slack =
+            self.spare_bytes - self.chunks[index].len() > self.leased_bytes / TIGHT_SPARE_SHARE;
+        (is_slack && self.loose_bytes + next.len() >= self.spare_bytes).then_some(next)
+    }
+
     /// Frees the empty chunks that the trie can do without.
     fn free_if_drained(&mut self) {
         while let Some(index) = self.chunks.iter().position(|chunk| {
             chunk.leased() == 0 && (Some(chunk.addresses()) == self.draining || self.has_surplus())
         }) {
+            if let next @ Some(_) = self.next_to_drain(index) {
+                self.chunks[index].renew();
+                self.draining = next;
+                continue;
+            }
+            self.chunks.iter_mut().for_each(|chunk| chunk.set_listed(false));
             let chunk = self.chunks.remove(index);
             self.spare_bytes -= chunk.len();
             self.draining.take_if(|addresses| *addresses == chunk.addresses());

@@ -72,7 +72,7 @@ impl Plan {
         let given = self.buckets + Lines::spare(self.buckets, cells);
         let (buckets, hasher) =
             self.hasher.resized(given).map_or((self.buckets, self.hasher), |more| (given, more));
-        let table = Table::new(pool, buckets, cells, hasher);
+        let table = Table::new(Lines::new(pool, buckets, cells), hasher);
         table.root.set(root.0);
         for (children, leaves) in self.wide {
             table.widened::<Exclusive>(Node(0), (children, children.bytes()), || leaves)?;
@@ -151,19 +151,24 @@ impl Table {
         let buckets = slots.div_ceil(SLOTS).max(old.len());
         let cells = used * buckets / old.len() + used / 4;
         let buckets = buckets + Lines::spare(buckets, cells);
-        let table = self.with_cells_copied(buckets, cells, self.hasher.resized(buckets)?);
+        let hasher = self.hasher.resized(buckets)?;
+        let table = self.moved_to(Lines::new(self.lease().pool(), buckets, cells), hasher);
         let (mut filler, hasher) = (Filler::new(&table), self.hasher);
+        // A node that was in its second bucket is the likeliest to find its first full again.
+        let mut displaced = Vec::with_capacity(self.nodes() / 4);
         for (index, bucket) in (0..).zip(old) {
             let least = hasher.least_hash(index);
             for slot in 0..SLOTS {
-                let name = match Label(bucket.label::<Exclusive>(slot)) {
-                    Label::EMPTY => continue,
-                    label if label.is_secondary() => hasher.name_at(Home { bucket: index, label }),
-                    label => label.name_from(least),
-                };
-                filler.place(name, bucket.node(slot));
+                match Label(bucket.label::<Exclusive>(slot)) {
+                    label if label.is_primary() => {
+                        filler.place(label.name_from(least), bucket.node(slot))
+                    }
+                    Label::EMPTY => {}
+                    label => displaced.push((Home { bucket: index, label }, bucket.node(slot))),
+                }
             }
         }
+        displaced.into_iter().for_each(|(home, node)| filler.place(hasher.name_at(home), node));
         filler.finish()?;
         Some(table)
     }
@@ -174,10 +179,10 @@ impl Table {
         (cells <= u16::MAX.into()).then(|| self.copied(cells))
     }
 
-    fn with_cells_copied(&self, buckets: usize, cells: usize, hasher: Hasher) -> Self {
-        let empty = Self::new(self.lease().pool(), buckets, cells, hasher);
+    /// A copy of all but the buckets.
+    fn moved_to(&self, lines: Lines, hasher: Hasher) -> Self {
         let (root, nodes, cells) = (self.root.clone(), self.nodes.clone(), self.cells.clone());
-        let table = Self { root, nodes, cells, ..empty };
+        let table = Self { root, nodes, cells, ..Self::new(lines, hasher) };
         table
             .lines
             .cells()
@@ -188,9 +193,7 @@ impl Table {
     }
 
     fn copied(&self, cells: usize) -> Self {
-        let mut table = self.with_cells_copied(self.lines.buckets().len(), cells, self.hasher);
-        table.lines.copy_buckets(&self.lines);
-        table
+        self.moved_to(self.lines.with_buckets_copied(cells), self.hasher)
     }
 }
 

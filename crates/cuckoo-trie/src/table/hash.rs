@@ -76,6 +76,12 @@ impl Label {
         self.0 & Self::SECONDARY != 0
     }
 
+    /// Whether the slot is in use, and is in its node's first bucket.
+    #[inline]
+    pub(super) fn is_primary(self) -> bool {
+        self.0 as i16 > 0
+    }
+
     #[inline]
     fn tag(self) -> u16 {
         self.0 & TAG_MASK

@@ -11,8 +11,6 @@ mod hash;
 mod node;
 mod relocate;
 
-use std::sync::Arc;
-
 pub(crate) use children::{Children, GROUPS, group_of};
 pub(crate) use fill::Plan;
 pub(crate) use hash::{Hasher, Name, Symbol};
@@ -20,7 +18,7 @@ pub(crate) use node::{Colour, Fingerprint, MAX_JUMP, MAX_LEAVES, MAX_SHORT_JUMP,
 
 use crate::access::{Access, Attempt, Version};
 use crate::arch;
-use crate::memory::{Bucket, LINE_BYTES, Lease, Lines, Pool, SLOTS};
+use crate::memory::{Bucket, LINE_BYTES, Lease, Lines, SLOTS};
 use crate::sync::{Shared32, Shared64};
 use crate::techniques::PREFETCH;
 use cells::Cells;
@@ -105,10 +103,10 @@ impl Bucket {
 }
 
 impl Table {
-    /// An empty table. `hasher` is for this many buckets.
-    fn new(pool: &Arc<Pool>, buckets: usize, cells: usize, hasher: Hasher) -> Self {
+    /// A table whose counts say that it is empty. `hasher` is for this many buckets.
+    fn new(lines: Lines, hasher: Hasher) -> Self {
         Self {
-            lines: Lines::new(pool, buckets, cells),
+            lines,
             hasher,
             root_version: Version::default(),
             root: Shared64::default(),
