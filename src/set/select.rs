@@ -13,7 +13,7 @@ use super::range::resolve_ranks;
 use super::score_tree::TreeScan;
 use super::{Bounds, Encoded, Entry, Indexed, Key, MemberCut, MemberList, Range, Score, SortedSet};
 
-/// A lex range of up to this many members is counted by reading it, which is cheaper than ranks.
+/// A lex range of up to this many members is listed by reading it, which is cheaper than ranks.
 const SHORT_RANGE: usize = 128;
 
 pub type Member<'a> = (Key<'a>, Score);
@@ -26,6 +26,7 @@ pub struct Selection<'a> {
 
 pub(super) enum Source<'a> {
     One(Member<'a>),
+    /// Taken from the back.
     Listed(SmallVec<[Member<'a>; 4]>),
     Trie(Scan<'a, Packed>),
     Tree(TreeScan<'a>),
@@ -46,7 +47,6 @@ impl<'a> Selection<'a> {
     #[inline]
     pub(super) fn listed(members: impl Iterator<Item = Member<'a>>, direction: Direction) -> Self {
         let mut members: SmallVec<_> = members.collect();
-        // They are taken from the back.
         if direction == Direction::Forward {
             members.reverse();
         }
@@ -200,14 +200,18 @@ impl Indexed {
         let is_forward = range.direction == Direction::Forward;
         let (near, far) = if is_forward { (lower, upper) } else { (upper, lower) };
         let start = near.leaving(range.direction).filter(|_| range.offset == 0)?;
-        let scan = self.trie().scan(start, range.direction);
-        let (mut ahead, mut len) = (scan.clone(), 0);
-        while len < range.limit.min(SHORT_RANGE + 1)
-            && let Some(entry) = ahead.next()
-            && far.is_after(entry.key()) == is_forward
+        let mut scan = self.trie().scan(start, range.direction);
+        let most = range.limit.min(SHORT_RANGE + 1);
+        let mut members = SmallVec::with_capacity(most);
+        while members.len() < most
+            && let Some(entry) = scan.next()
+            && let member = (entry.key(), Score::from_bits(entry.value()))
+            && far.is_after(member.0) == is_forward
         {
-            len += 1;
+            members.push(member);
         }
-        (len <= SHORT_RANGE).then_some(Selection { source: Source::Trie(scan), len })
+        members.reverse();
+        let len = members.len();
+        (len <= SHORT_RANGE).then_some(Selection { source: Source::Listed(members), len })
     }
 }

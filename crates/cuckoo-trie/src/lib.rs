@@ -40,11 +40,11 @@ pub use key_range::KeyRange;
 pub use memory::size_class;
 pub use options::Options;
 pub use range_scan::RangeScan;
+#[doc(hidden)]
+pub use ranked::Clue;
 pub use ranked::{Builder, Handle, Move, OutOfOrder, RankedTrie, Snapshot, Stats};
 pub use records::{Layout, Packed, PackedKey, Plain};
 pub use scan::{Direction, Entry, Scan};
-#[doc(hidden)]
-pub use shard::Known;
 
 /// The length of the longest key: 64 MiB.
 pub const MAX_KEY_LEN: usize = table::MAX_JUMP + 1;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrayvec::ArrayVec;
-use cuckoo_trie::{Direction, Handle, Known};
+use cuckoo_trie::{Clue, Direction, Handle};
 
 use super::{Indexed, Scores};
 use crate::set::score_order::ScoreOrder;
@@ -13,8 +13,7 @@ use crate::set::{Outcome, Score, Trie, Update};
 
 /// How many members, or leaves of a retired tree, each write deals with.
 const WRITE_STEP: usize = 16;
-/// A smaller set is in the cache, where fetching ahead only costs time, once a command or a streak of
-/// them has written it this often.
+/// A smaller set is in the cache after a streak of writes, and fetching ahead then only costs time.
 const FETCHED_FROM: usize = 4096;
 const STREAK: u8 = 16;
 /// After this many adds in a row found their member present, the next is expected to.
@@ -31,14 +30,17 @@ impl Indexed {
 
     #[inline]
     pub(in crate::set) fn add(&mut self, member: &[u8], given: Score, update: Update) -> Outcome {
-        let is_fetched = self.trie.len() <= FETCHED_FROM && self.is_in_cache();
-        self.add_by((self.route(member, given, update), is_fetched), member, given, update)
+        let clue = Clue::default().fetched(self.is_in_cache());
+        self.add_by((self.route(member, given, update), clue), member, given, update)
     }
 
-    /// Notes a write to a small set, and returns whether it has had the last few of those.
+    /// Notes a write, and returns whether the set is small and has had the last few of those.
     #[inline]
     fn is_in_cache(&mut self) -> bool {
         static LAST_WRITTEN: AtomicUsize = AtomicUsize::new(0);
+        if self.trie.len() > FETCHED_FROM {
+            return false;
+        }
         let address = std::ptr::from_ref(self).addr();
         let is_same = LAST_WRITTEN.load(Ordering::Relaxed) == address;
         LAST_WRITTEN.store(address, Ordering::Relaxed);
@@ -56,23 +58,33 @@ impl Indexed {
         for batch in members.chunks(Trie::BATCH) {
             let routes: ArrayVec<_, { Trie::BATCH }> =
                 batch.iter().map(|&(score, member)| self.route(member, score, update)).collect();
-            if self.trie.len() >= FETCHED_FROM {
-                self.trie.prefetch_writes(batch.iter().map(|&(_, member)| member));
-                if let Some(tree) = self.order().and_then(ScoreOrder::whole) {
-                    for (&(score, member), &route) in batch.iter().zip(&routes) {
-                        tree.prefetch_ties(&self.trie, &Target::new(score, member), route);
-                    }
+            let clues = self.prefetch_batch(batch.iter().map(|&(_, member)| member));
+            let tree = self.order().and_then(ScoreOrder::whole);
+            if let Some(tree) = tree.filter(|_| self.trie.len() > FETCHED_FROM) {
+                for (&(score, member), &route) in batch.iter().zip(&routes) {
+                    tree.prefetch_ties(&self.trie, &Target::new(score, member), route);
                 }
             }
-            batch.iter().zip(routes).for_each(|(&(score, member), route)| {
-                each(self.add_by((route, true), member, score, update))
-            });
+            for (&(score, member), way) in batch.iter().zip(routes.into_iter().zip(clues)) {
+                each(self.add_by(way, member, score, update));
+            }
+        }
+    }
+
+    #[inline]
+    fn prefetch_batch<'m>(
+        &mut self,
+        members: impl Iterator<Item = &'m [u8]> + Clone,
+    ) -> [Clue; Trie::BATCH] {
+        match self.is_in_cache() {
+            true => [Clue::default().fetched(true); Trie::BATCH],
+            false => self.trie.prefetch_writes(members),
         }
     }
 
     fn add_by(
         &mut self,
-        (route, is_fetched): (Route, bool),
+        (route, clue): (Route, Clue),
         member: &[u8],
         given: Score,
         update: Update,
@@ -82,7 +94,7 @@ impl Indexed {
         let handle = match expects_it.then(|| self.trie.find(member)).flatten() {
             Some(entry) => self.trie.handle(&entry),
             None if update.only_existing => return Outcome::Skipped,
-            None => match self.trie.try_insert_in_batch(member, given.to_bits(), is_fetched) {
+            None => match self.trie.try_insert_with(member, given.to_bits(), clue) {
                 Err(present) => present,
                 Ok(handle) => {
                     self.count_add();
@@ -137,8 +149,8 @@ impl Indexed {
         self.free_retired(WRITE_STEP);
     }
 
-    pub(in crate::set) fn remove(&mut self, member: &[u8], known: Known) -> bool {
-        let Some((bits, tag)) = self.trie.remove_known(member, known) else { return false };
+    pub(in crate::set) fn remove(&mut self, member: &[u8], clue: Clue) -> bool {
+        let Some((bits, tag)) = self.trie.remove_with(member, clue) else { return false };
         self.follow_moves();
         if let Scores::Ordered(order) = &mut self.scores {
             order.remove(&mut self.trie, (Score::from_bits(bits), member), tag);
@@ -151,15 +163,12 @@ impl Indexed {
     pub(in crate::set) fn remove_many(&mut self, members: &[&[u8]]) -> usize {
         let before = self.trie.len();
         for batch in members.chunks(Trie::BATCH) {
-            let known = Known { is_present: false, is_fetched: self.trie.len() >= FETCHED_FROM };
-            if known.is_fetched {
-                self.trie.prefetch_writes(batch.iter().copied());
-            }
+            let batch = batch.iter().zip(self.prefetch_batch(batch.iter().copied()));
             if self.has_backlog() {
-                batch.iter().for_each(|member| _ = self.remove(member, known));
+                batch.for_each(|(member, clue)| _ = self.remove(member, clue));
             } else {
                 let removed =
-                    batch.iter().filter_map(|member| self.trie.remove_known(member, known));
+                    batch.filter_map(|(member, clue)| self.trie.remove_with(member, clue));
                 let tags: ArrayVec<_, { Trie::BATCH }> = removed.map(|(_, tag)| tag).collect();
                 self.drop_tags(&tags);
                 self.count_removals(tags.len());
@@ -184,16 +193,16 @@ impl Indexed {
             let found = self.in_score_order(rank..rank + 1, Direction::Forward).next();
             let (key, score) = found.expect("the rank exists");
             key.append_to(member);
-            self.remove(member, Known { is_present: true, is_fetched: false });
+            self.remove(member, Clue::PRESENT);
             return score;
         };
         let entry = self.trie.entry(handle);
         let (score, len) = (Score::from_bits(entry.value()), self.trie.len());
         entry.key().append_to(member);
         // In a run of pops, the last has fetched this one's path.
-        let is_fetched =
-            if len > FETCHED_FROM { rank == 0 || rank == len - 1 } else { self.is_in_cache() };
-        self.trie.remove_known(member, Known { is_present: true, is_fetched });
+        let is_fetched = self.is_in_cache() || len > FETCHED_FROM && (rank == 0 || rank == len - 1);
+        let clue = self.trie.clue(handle, member).fetched(is_fetched);
+        self.trie.remove_with(member, clue);
         self.follow_moves();
         self.count_removals(1);
         if len > FETCHED_FROM {

@@ -173,7 +173,11 @@ impl ScoreTree {
     /// The score of all entries, if there are any and they have the same.
     #[inline]
     pub(super) fn common_score(&self, trie: &Trie) -> Option<Score> {
-        if self.inners[self.root].separates_scores() {
+        // A root may have too few children to tell.
+        let root = &self.inners[self.root];
+        if root.separates_scores()
+            || !root.has_leaves() && self.inners[root.ids()[0]].separates_scores()
+        {
             return None;
         }
         let [first, last] =

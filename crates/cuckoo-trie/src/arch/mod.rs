@@ -1,4 +1,5 @@
-//! What depends on the processor: prefetching, matching a bucket's labels, and hex digits.
+//! What depends on the processor: prefetching, matching a bucket's labels, comparing blocks, and hex
+//! digits.
 
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
 mod aarch64;
@@ -15,11 +16,11 @@ pub(crate) use aarch64::matching_lanes;
 )))]
 pub(crate) use portable::matching_lanes;
 #[cfg(not(target_arch = "x86_64"))]
-pub(crate) use portable::{read_hex, spell_hex};
+pub(crate) use portable::{read_hex, shared_in_blocks, spell_hex};
 #[cfg(target_arch = "x86_64")]
 pub use x86_64::prefetch;
 #[cfg(target_arch = "x86_64")]
-pub(crate) use x86_64::{matching_lanes, read_hex, spell_hex};
+pub(crate) use x86_64::{matching_lanes, read_hex, shared_in_blocks, spell_hex};
 
 /// Asks for the cache line at `address` without waiting for it.
 #[cfg(target_arch = "aarch64")]
@@ -69,6 +70,17 @@ mod tests {
                 assert_eq!(digits, if is_digit { 16 } else { at });
                 assert_eq!((read ^ value) % (1 << (4 * at)), 0);
             }
+        }
+    }
+
+    #[test]
+    fn blocks_share_the_bytes_before_their_first_difference() {
+        for (at, bit) in (0..=16).flat_map(|at| (0..8).map(move |bit| (at, bit))) {
+            let block = *b"0123456789abcde\xff";
+            let mut other = block;
+            other[at..].iter_mut().step_by(3).for_each(|byte| *byte ^= 1 << bit);
+            assert_eq!(super::shared_in_blocks(&block, &other), at);
+            assert_eq!(super::portable::shared_in_blocks(&block, &other), at);
         }
     }
 

@@ -19,6 +19,12 @@ fn zero_lanes(word: u64) -> u32 {
     ((tops >> 15).wrapping_mul(0x0001_0002_0004_0008) >> 48) as u32 & 0xf
 }
 
+/// How many bytes the two start with in common.
+#[inline]
+pub(crate) fn shared_in_blocks(a: &[u8; 16], b: &[u8; 16]) -> usize {
+    (u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b)).trailing_zeros() as usize / 8
+}
+
 /// Spells the nibble in each byte.
 #[inline]
 fn digits(nibbles: u64, a: u8) -> u64 {

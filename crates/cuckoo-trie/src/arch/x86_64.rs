@@ -25,6 +25,16 @@ pub(crate) fn matching_lanes(pairs: [u32; 4], wanted: u16) -> u32 {
     }
 }
 
+/// How many bytes the two start with in common.
+#[inline]
+pub(crate) fn shared_in_blocks(a: &[u8; 16], b: &[u8; 16]) -> usize {
+    // SAFETY: SSE2 is part of the x86-64 baseline, and each load reads one of the arrays.
+    unsafe {
+        let [a, b] = [a, b].map(|block| sse::_mm_loadu_si128(block.as_ptr().cast()));
+        sse::_mm_movemask_epi8(sse::_mm_cmpeq_epi8(a, b)).trailing_ones() as usize
+    }
+}
+
 /// Spells the nibble in each byte.
 #[inline]
 #[target_feature(enable = "sse2")]

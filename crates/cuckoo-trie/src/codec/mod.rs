@@ -18,6 +18,7 @@ use std::sync::LazyLock;
 pub(crate) use sample::Sample;
 pub(crate) use train::Trainer;
 
+use crate::arch::shared_in_blocks;
 use crate::key::{padded_word, shared_len};
 use crate::memory::Tail;
 use runs::{Alphabets, Run, Spelling};
@@ -213,6 +214,12 @@ impl Codec {
     pub(crate) fn compare(&self, mut codes: &[u8], other: &[u8]) -> (usize, Option<u8>) {
         let (mut rest, mut room) = (other, runs::BLANK);
         loop {
+            while let ([code, more @ ..], Some(block)) = (codes, rest.first_chunk())
+                && let (string, len @ 1..) = self.table.symbol(*code)
+                && len <= shared_in_blocks(string, block)
+            {
+                (rest, codes) = (&rest[len..], more);
+            }
             while let [code, more @ ..] = codes
                 && let Some(len) = self.table.starts(*code, padded_word(rest), rest.len().min(8))
             {

@@ -33,16 +33,16 @@ pub(crate) trait Shards<R: Records>: Sync {
         (index, self.at(index).expect("there is a shard"))
     }
 
-    /// The shards of up to `BATCH` keys, on their way from memory. The rest is padding.
+    /// The shards of up to `BATCH` keys with their indexes, on their way from memory. The rest is padding.
     #[inline]
-    fn locate_batch<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) -> [&Shard<R>; BATCH]
+    fn locate_batch<'k>(&self, keys: impl Iterator<Item = &'k [u8]>) -> [(usize, &Shard<R>); BATCH]
     where
         Self: Sized,
     {
-        let mut shards = [self.at(0).expect("there is a shard"); BATCH];
+        let mut shards = [(0, self.at(0).expect("there is a shard")); BATCH];
         for (key, shard) in keys.zip(&mut shards) {
-            *shard = self.locate(key).1;
-            shard.prefetch();
+            *shard = self.locate(key);
+            shard.1.prefetch();
         }
         shards
     }
@@ -58,8 +58,8 @@ pub(crate) trait Shards<R: Records>: Sync {
     {
         for keys in keys.chunks(BATCH) {
             let keys = keys.iter().map(AsRef::as_ref);
-            let (pending, mut candidates) =
-                (keys.clone().zip(self.locate_batch(keys)), [None; BATCH]);
+            let (shards, mut candidates) = (self.locate_batch(keys.clone()), [None; BATCH]);
+            let pending = keys.zip(shards.iter().map(|&(_, shard)| shard));
             pending.clone().for_each(|(key, shard)| shard.prefetch_leaf(key));
             pending
                 .clone()
@@ -73,22 +73,25 @@ pub(crate) trait Shards<R: Records>: Sync {
         }
     }
 
-    /// Fetches in the same way what adding or removing up to `BATCH` keys will read.
+    /// Fetches in the same way what adding or removing up to `BATCH` keys will read, and returns
+    /// their shards.
     #[inline]
     fn prefetch_writes<'a, 'k, A: Access<'a>>(
         &'a self,
         keys: impl Iterator<Item = &'k [u8]> + Clone,
-    ) where
+    ) -> [(usize, &'a Shard<R>); BATCH]
+    where
         Self: Sized,
     {
-        let (pending, mut leads) =
-            (keys.clone().zip(self.locate_batch(keys)), [Lead::Nothing; BATCH]);
+        let (shards, mut leads) = (self.locate_batch(keys.clone()), [Lead::Nothing; BATCH]);
+        let pending = keys.zip(shards.iter().map(|&(_, shard)| shard));
         pending.clone().for_each(|(key, shard)| shard.start_fetching(key));
         pending
             .clone()
             .zip(&mut leads)
             .for_each(|((key, shard), lead)| *lead = shard.find_lead::<A>(key));
         pending.zip(leads).for_each(|((_, shard), lead)| shard.follow_lead::<A>(lead));
+        shards
     }
 
     /// No writer may be at work.

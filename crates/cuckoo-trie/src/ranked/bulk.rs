@@ -3,16 +3,18 @@
 use std::ops::{Bound, Range};
 
 use super::ledger::Place;
-use super::{Handle, RankedTrie};
+use super::{Clue, Handle, RankedTrie};
 use crate::access::Exclusive;
-use crate::directory::{BATCH, Shards};
+use crate::directory::{BATCH, Fence, Shards};
 use crate::records::Layout;
 use crate::shard::Known;
 use crate::{Direction, KeyRange, assert_key_fits};
 
 /// A shard that loses this many hundredths of its keys is rebuilt from the rest.
 const REBUILT_FROM: usize = 40;
-/// Removals by handle fetch the record this far ahead, and its path half as far.
+/// One that loses this many is fetched whole.
+const FETCHED_FROM: usize = 8;
+/// Other removals by handle fetch the record this far ahead, and its path half as far.
 const AHEAD: usize = 12;
 /// What a key that is dropped unread counts as, among the writes that lead to repacking.
 const DROPPED_KEY_LEN: usize = 32;
@@ -47,9 +49,9 @@ impl<L: Layout> RankedTrie<L> {
     ) {
         entries.iter().for_each(|(key, _)| assert_key_fits(key.as_ref()));
         for entries in entries.chunks(BATCH) {
-            self.prefetch_writes(entries.iter().map(|(key, _)| key.as_ref()));
-            for (key, value) in entries {
-                let present = self.try_insert_in_batch(key.as_ref(), *value, true).err();
+            let clues = self.prefetch_writes(entries.iter().map(|(key, _)| key.as_ref()));
+            for ((key, value), clue) in entries.iter().zip(clues) {
+                let present = self.try_insert_with(key.as_ref(), *value, clue).err();
                 each(present.map(|present| self.set_value(present, *value)));
             }
         }
@@ -59,11 +61,10 @@ impl<L: Layout> RankedTrie<L> {
     /// of [`remove`](Self::remove).
     pub fn remove_many(&mut self, keys: &[impl AsRef<[u8]>], mut each: impl FnMut(Option<u64>)) {
         for keys in keys.chunks(BATCH) {
-            self.prefetch_writes(keys.iter().map(AsRef::as_ref));
-            let known = Known { is_present: false, is_fetched: true };
-            keys.iter().for_each(|key| {
-                each(self.remove_known(key.as_ref(), known).map(|(value, _)| value))
-            });
+            let clues = self.prefetch_writes(keys.iter().map(AsRef::as_ref));
+            for (key, clue) in keys.iter().zip(clues) {
+                each(self.remove_with(key.as_ref(), clue).map(|(value, _)| value));
+            }
         }
     }
 
@@ -71,11 +72,17 @@ impl<L: Layout> RankedTrie<L> {
     #[doc(hidden)]
     pub const BATCH: usize = BATCH;
 
-    /// Fetches what adding or removing a few keys will read, all at once.
+    /// Fetches what adding or removing a few keys will read, all at once. Returns a clue for each.
     #[doc(hidden)]
     #[inline]
-    pub fn prefetch_writes<'k>(&self, keys: impl Iterator<Item = &'k [u8]> + Clone) {
-        self.shards.prefetch_writes::<Exclusive>(keys);
+    pub fn prefetch_writes<'k>(
+        &self,
+        keys: impl Iterator<Item = &'k [u8]> + Clone,
+    ) -> [Clue; BATCH] {
+        self.shards.prefetch_writes::<Exclusive>(keys).map(|(index, shard)| {
+            let place = Place { index, number: shard.number() };
+            Clue::default().fetched(true).placed(&self.shards, place)
+        })
     }
 
     /// Removes the keys in a range, and returns how many there were. The shards that lie within it
@@ -128,13 +135,20 @@ impl<L: Layout> RankedTrie<L> {
     pub fn remove_handles(&mut self, mut handles: Vec<Handle>) {
         group_by_shard(&mut handles);
         // Shards merge only at the end, since that would move entries that are still to go.
-        let (mut thinned, mut singles) = (Vec::new(), Vec::new());
+        let (mut thinned, mut singles, mut key) = (Vec::new(), Vec::new(), Vec::new());
         for doomed in handles.chunk_by(|a, b| a.shard() == b.shard()) {
             let shard = self.shards.shard(doomed[0].shard());
             if 100 * doomed.len() < REBUILT_FROM * shard.len()
                 && !shard.is_wasteful_without(doomed.len(), self.shards.count() == 1)
             {
-                singles.extend_from_slice(doomed);
+                if 100 * doomed.len() < FETCHED_FROM * shard.len() {
+                    singles.extend_from_slice(doomed);
+                } else {
+                    shard.prefetch_contents();
+                    doomed
+                        .iter()
+                        .for_each(|&handle| self.unlist_handle(handle, &mut key, &mut thinned));
+                }
                 continue;
             }
             let index = self.shards.place_of(doomed[0].shard()).index;
@@ -150,32 +164,28 @@ impl<L: Layout> RankedTrie<L> {
                 marks[word] & bit == 0
             });
         }
-        for index in self.remove_singly(&singles) {
-            thinned.extend(self.shards.fence(index).cloned());
+        singles.iter().take(AHEAD).for_each(|&handle| self.prefetch(handle));
+        singles.iter().take(AHEAD / 2).for_each(|&handle| self.prefetch_removal(handle));
+        for (at, &handle) in singles.iter().enumerate() {
+            singles.get(at + AHEAD).inspect(|&&later| self.prefetch(later));
+            singles.get(at + AHEAD / 2).inspect(|&&later| self.prefetch_removal(later));
+            self.unlist_handle(handle, &mut key, &mut thinned);
         }
         thinned.iter().for_each(|fence| self.tidy(self.shards.place_for(fence).index));
         self.count_write(handles.len() * DROPPED_KEY_LEN);
     }
 
-    /// Returns the indexes of the shards that this leaves wasteful.
-    fn remove_singly(&mut self, handles: &[Handle]) -> Vec<usize> {
-        let (mut key, mut known, mut wasteful) = (Vec::new(), None::<Place>, Vec::new());
-        handles.iter().take(AHEAD).for_each(|&handle| self.prefetch(handle));
-        handles.iter().take(AHEAD / 2).for_each(|&handle| self.prefetch_removal(handle));
-        for (at, handle) in handles.iter().enumerate() {
-            handles.get(at + AHEAD).inspect(|&&later| self.prefetch(later));
-            handles.get(at + AHEAD / 2).inspect(|&&later| self.prefetch_removal(later));
-            key.clear();
-            self.shards.shard(handle.shard()).key(handle.record()).append_to(&mut key);
-            let place = known.filter(|place| place.number == handle.shard());
-            let place = *known.insert(place.unwrap_or_else(|| self.shards.place_for(&key)));
-            self.unlist(place, &key, Known { is_present: true, is_fetched: true });
-            if wasteful.last() != Some(&place.index)
-                && self.shards.shard(place.number).is_wasteful(false)
-            {
-                wasteful.push(place.index);
-            }
+    /// Removes an entry that has been fetched, and notes its shard's fence if that becomes wasteful.
+    fn unlist_handle(&mut self, handle: Handle, key: &mut Vec<u8>, wasteful: &mut Vec<Fence>) {
+        key.clear();
+        self.shards.shard(handle.shard()).key(handle.record()).append_to(key);
+        let place = self.shards.recall_place(handle.shard(), key);
+        self.unlist(place, key, Known { is_present: true, is_fetched: true });
+        if self.shards.shard(place.number).is_wasteful(false)
+            && let Some(fence) = self.shards.fence(place.index)
+            && wasteful.last().is_none_or(|last| **last != **fence)
+        {
+            wasteful.push(fence.clone());
         }
-        wasteful
     }
 }

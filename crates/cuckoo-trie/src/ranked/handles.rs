@@ -1,6 +1,6 @@
 //! Short names for entries, on which a second index can be built.
 
-use super::RankedTrie;
+use super::{Clue, RankedTrie};
 use crate::Entry;
 use crate::record::Record;
 use crate::records::Layout;
@@ -82,6 +82,14 @@ impl<L: Layout> RankedTrie<L> {
     #[inline]
     pub fn prefetch_removal(&mut self, handle: Handle) {
         self.shards.shard(handle.shard()).prefetch_removal(handle.record(), &mut self.scratch);
+    }
+
+    /// What a handle tells of its entry, whose key this is.
+    #[doc(hidden)]
+    #[inline]
+    pub fn clue(&mut self, handle: Handle, key: &[u8]) -> Clue {
+        let place = self.shards.recall_place(handle.shard(), key);
+        Clue::PRESENT.placed(&self.shards, place)
     }
 
     /// Sets an entry's value and returns the old one.

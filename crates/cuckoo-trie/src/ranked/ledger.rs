@@ -26,6 +26,8 @@ pub(super) struct Ledger<R> {
     counts: Counts,
     /// The number of the first shard, which spares a small trie the directory.
     first: u32,
+    /// Goes up whenever a place changes.
+    version: u64,
     shard_bytes: usize,
     directory: Directory<u32>,
     unused_numbers: Vec<u32>,
@@ -38,6 +40,7 @@ impl<R: Records> Ledger<R> {
             numbered,
             counts,
             first: 0,
+            version: 0,
             shard_bytes: 0,
             directory: Directory::new(shard_bytes),
             unused_numbers,
@@ -47,6 +50,11 @@ impl<R: Records> Ledger<R> {
     #[inline]
     pub(super) fn counts(&self) -> &Counts {
         &self.counts
+    }
+
+    #[inline]
+    pub(super) fn version(&self) -> u64 {
+        self.version
     }
 
     #[inline]
@@ -63,6 +71,19 @@ impl<R: Records> Ledger<R> {
         }
         let (index, &number) = self.directory.find(key);
         Place { index, number }
+    }
+
+    /// The place of the shard with this number, which has `key`. It is searched for only if it has
+    /// changed since the last call.
+    #[inline]
+    pub(super) fn recall_place(&mut self, number: u32, key: &[u8]) -> Place {
+        let index = self.shard(number).last_index();
+        if self.count() > 1 && self.directory.get(index).is_some_and(|(_, &own)| own == number) {
+            return Place { index, number };
+        }
+        let place = self.place_for(key);
+        self.shard_mut(number).set_last_index(place.index);
+        place
     }
 
     pub(super) fn place_at(&self, index: usize) -> Place {
@@ -157,7 +178,7 @@ impl<R: Records> Ledger<R> {
             new.iter().map(|&(_, number)| (number, self.shard(number).len())).collect();
         self.counts.replace(span.clone(), lens.iter().map(|&(_, len)| len));
         self.directory.replace(span, new);
-        self.first = self.place_at(0).number;
+        (self.first, self.version) = (self.place_at(0).number, self.version + 1);
         lens
     }
 

@@ -3,6 +3,7 @@
 mod best;
 mod builder;
 mod bulk;
+mod clue;
 mod counts;
 mod handles;
 mod ledger;
@@ -16,6 +17,7 @@ mod upkeep;
 use std::ops::Bound;
 
 pub use builder::{Builder, OutOfOrder};
+pub use clue::Clue;
 pub use handles::{Handle, Move};
 pub use snapshot::Snapshot;
 pub use stats::Stats;
@@ -134,24 +136,24 @@ impl<L: Layout> RankedTrie<L> {
     ///
     /// If the key is longer than [`MAX_KEY_LEN`](crate::MAX_KEY_LEN).
     pub fn try_insert(&mut self, key: &[u8], value: u64) -> Result<Handle, Handle> {
-        self.try_insert_in_batch(key, value, false)
+        self.try_insert_with(key, value, Clue::default())
     }
 
-    /// The same for a key for which `prefetch_writes` may have been called.
+    /// The same, with less work.
     #[doc(hidden)]
-    pub fn try_insert_in_batch(
+    pub fn try_insert_with(
         &mut self,
         key: &[u8],
         value: u64,
-        is_fetched: bool,
+        clue: Clue,
     ) -> Result<Handle, Handle> {
         assert_key_fits(key);
-        let Place { index, number } = self.shards.place_for(key);
+        let Place { index, number } = clue.place(&self.shards, key);
         self.shards.shard(number).prefetch();
         let handle = loop {
             let shard = self.shards.shard_mut(number);
             let mut arrival = Arrival::new(key, value, &mut self.scratch);
-            arrival.is_fetched = is_fetched;
+            arrival.is_fetched = clue.known().is_fetched;
             match shard.insert::<Exclusive>(&mut arrival, self.rebuilder.limits()) {
                 Insertion::Present(record) => return Err(Handle::new(number, record)),
                 Insertion::Added(record) => {
@@ -179,16 +181,16 @@ impl<L: Layout> RankedTrie<L> {
 
     /// Removes `key` and returns its value and its [tag](Self::set_tag).
     pub fn remove_tagged(&mut self, key: &[u8]) -> Option<(u64, u32)> {
-        self.remove_known(key, Known::default())
+        self.remove_with(key, Clue::default())
     }
 
     /// The same, with less work.
     #[doc(hidden)]
     #[inline(never)]
-    pub fn remove_known(&mut self, key: &[u8], known: Known) -> Option<(u64, u32)> {
-        let place = self.shards.place_for(key);
+    pub fn remove_with(&mut self, key: &[u8], clue: Clue) -> Option<(u64, u32)> {
+        let place = clue.place(&self.shards, key);
         self.shards.shard(place.number).prefetch();
-        let removed = self.unlist(place, key, known)?;
+        let removed = self.unlist(place, key, clue.known())?;
         if self.shards.shard(place.number).is_wasteful(self.shards.count() == 1) {
             self.tidy(place.index);
         }
@@ -197,7 +199,7 @@ impl<L: Layout> RankedTrie<L> {
     }
 
     /// Removes a key from its shard, and moves no other.
-    #[inline]
+    #[inline(always)]
     fn unlist(&mut self, place: Place, key: &[u8], known: Known) -> Option<(u64, u32)> {
         let shard = self.shards.shard_mut(place.number);
         let record = shard.remove::<Exclusive>(key, known)?;

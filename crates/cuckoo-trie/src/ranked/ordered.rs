@@ -2,13 +2,10 @@
 
 use std::ops::Bound;
 
-use super::{Builder, RankedTrie};
+use super::{Builder, Clue, RankedTrie};
 use crate::access::Exclusive;
 use crate::records::Layout;
-use crate::shard::Known;
 use crate::{Direction, Entry, KeyRange, Options, RangeScan};
-
-const PRESENT: Known = Known { is_present: true, is_fetched: false };
 
 impl<L: Layout> RankedTrie<L> {
     /// Whether `key` is present.
@@ -40,13 +37,13 @@ impl<L: Layout> RankedTrie<L> {
     /// Removes the entry with the least key, and returns it.
     pub fn pop_first(&mut self) -> Option<(Vec<u8>, u64)> {
         let key = self.first()?.whole_key().to_vec();
-        self.remove_known(&key, PRESENT).map(|(value, _)| (key, value))
+        self.remove_with(&key, Clue::PRESENT).map(|(value, _)| (key, value))
     }
 
     /// Removes the entry with the greatest key, and returns it.
     pub fn pop_last(&mut self) -> Option<(Vec<u8>, u64)> {
         let key = self.last()?.whole_key().to_vec();
-        self.remove_known(&key, PRESENT).map(|(value, _)| (key, value))
+        self.remove_with(&key, Clue::PRESENT).map(|(value, _)| (key, value))
     }
 
     /// Removes the entries that `keeps` rejects. It is asked of each in key order, before any goes.

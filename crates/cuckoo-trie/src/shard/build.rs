@@ -70,6 +70,7 @@ impl<R: Records> Shard<R> {
         Some(Self {
             prefix_len: prefix.len() as u32,
             number: 0,
+            last_index: 0,
             depths,
             spread: Spread::survey(
                 placed,

@@ -22,7 +22,7 @@ use smallvec::SmallVec;
 pub(crate) use build::{Blueprint, Sorted};
 pub(crate) use guess::Lead;
 pub(crate) use insert::Insertion;
-pub use remove::Known;
+pub(crate) use remove::Known;
 pub(crate) use room::{Limits, Shortage, Weight};
 
 use crate::hints::{Bounds, Depths, Spread, Stretches};
@@ -44,6 +44,8 @@ pub(crate) struct Shard<R> {
     spread: Option<Spread>,
     stretches: Stretches,
     bounds: Bounds,
+    /// Its index among a ranked trie's shards when that was last searched for.
+    last_index: u32,
 }
 
 impl<R: Records> Shard<R> {
@@ -59,6 +61,16 @@ impl<R: Records> Shard<R> {
 
     pub(crate) fn numbered(self, number: u32) -> Self {
         Self { number, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn last_index(&self) -> usize {
+        self.last_index as usize
+    }
+
+    #[inline]
+    pub(crate) fn set_last_index(&mut self, index: usize) {
+        self.last_index = index as u32;
     }
 
     #[inline]
@@ -112,6 +124,12 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn prefetch(&self) {
         crate::arch::prefetch_lines(self, size_of::<Self>());
+    }
+
+    /// Starts to fetch all nodes and records.
+    pub(crate) fn prefetch_contents(&self) {
+        self.table.prefetch_all();
+        self.records.arena().prefetch_span(0..self.records.usage().used());
     }
 }
 

@@ -28,11 +28,11 @@ use crate::table::{Colour, MAX_SHORT_JUMP, Node, Symbol};
 
 /// What a caller knows of a key, and so saves a removal from finding out.
 #[derive(Clone, Copy, Default)]
-pub struct Known {
+pub(crate) struct Known {
     /// It is in the trie.
-    pub is_present: bool,
+    pub(crate) is_present: bool,
     /// Its path is in the cache, or on its way.
-    pub is_fetched: bool,
+    pub(crate) is_fetched: bool,
 }
 
 impl<R: Records> Shard<R> {
