@@ -12,9 +12,7 @@ use crate::{Direction, KeyRange, assert_key_fits};
 
 /// A shard that loses this many hundredths of its keys is rebuilt from the rest.
 const REBUILT_FROM: usize = 40;
-/// One that loses this many is fetched whole.
-const FETCHED_FROM: usize = 8;
-/// Other removals by handle fetch the record this far ahead, and its path half as far.
+/// Removals by handle fetch the record this far ahead, and its path half as far.
 const AHEAD: usize = 12;
 /// What a key that is dropped unread counts as, among the writes that lead to repacking.
 const DROPPED_KEY_LEN: usize = 32;
@@ -141,14 +139,7 @@ impl<L: Layout> RankedTrie<L> {
             if 100 * doomed.len() < REBUILT_FROM * shard.len()
                 && !shard.is_wasteful_without(doomed.len(), self.shards.count() == 1)
             {
-                if 100 * doomed.len() < FETCHED_FROM * shard.len() {
-                    singles.extend_from_slice(doomed);
-                } else {
-                    shard.prefetch_contents();
-                    doomed
-                        .iter()
-                        .for_each(|&handle| self.unlist_handle(handle, &mut key, &mut thinned));
-                }
+                singles.extend_from_slice(doomed);
                 continue;
             }
             let index = self.shards.place_of(doomed[0].shard()).index;

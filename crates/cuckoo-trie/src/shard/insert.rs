@@ -104,18 +104,17 @@ impl<R: Records> Shard<R> {
         let suffix = self.suffix_of(arrival.key);
         let mut path = Path::new();
         let (step, stop) = self.descend(access, suffix, &mut path)?;
-        if self.spread.is_none() {
+        // Beside the work of packing, guesses at the neighbours cost more than they save.
+        let guesses = !R::PACKS && !arrival.is_fetched;
+        if guesses && self.spread.is_none() {
             self.stretches.prefetch_run(&self.records, step.node.max(), step.node.leaves());
         }
         let path = &path[..];
         let record = match stop {
             Stop::NoChild => {
                 let symbol = Symbol::at(suffix, step.depth());
-                let next_sibling = if arrival.is_fetched {
-                    None
-                } else {
-                    self.prefetch_next_sibling(&step, symbol)
-                };
+                let next_sibling =
+                    guesses.then(|| self.prefetch_next_sibling(&step, symbol)).flatten();
                 let predecessor = self.predecessor(access, suffix, path, &step, stop)?;
                 self.records.prefetch(predecessor);
                 next_sibling.inspect(|&name| self.prefetch_under_child::<A>(step.node, name));

@@ -125,12 +125,6 @@ impl<R: Records> Shard<R> {
     pub(crate) fn prefetch(&self) {
         crate::arch::prefetch_lines(self, size_of::<Self>());
     }
-
-    /// Starts to fetch all nodes and records.
-    pub(crate) fn prefetch_contents(&self) {
-        self.table.prefetch_all();
-        self.records.arena().prefetch_span(0..self.records.usage().used());
-    }
 }
 
 impl<R: Records> Clone for Shard<R> {

@@ -157,10 +157,6 @@ impl Table {
         }
     }
 
-    pub(crate) fn prefetch_all(&self) {
-        (0..self.lines.buckets().len()).for_each(|index| self.lines.prefetch_bucket(index as u32));
-    }
-
     #[inline]
     pub(crate) fn prefetch_node(&self, name: Name) {
         self.hasher.homes(name).into_iter().for_each(|home| self.prefetch_home(home));
