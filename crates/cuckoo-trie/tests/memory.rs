@@ -163,3 +163,44 @@ fn clearing_gives_memory_back() {
     // A ranked trie keeps a few bytes for each shard number that it has used.
     assert!(meter.held() < peak / 100, "{} of {peak}", meter.held());
 }
+
+#[test]
+fn tightening_after_each_burst_closes_the_gaps_and_ends() {
+    let (meter, mut trie) = (Meter::start(), RankedTrie::packed(options(1 << 12, 1)));
+    let compact = |trie: &mut RankedTrie<_>| {
+        while trie.can_compact() {
+            trie.compact_step();
+        }
+    };
+    let mut tightenings = 0;
+    for burst in 0..20 {
+        trie.extend((burst * 10_000..(burst + 1) * 10_000).map(|number| (key(number), number)));
+        compact(&mut trie);
+        let before = trie.copied_bytes();
+        while trie.can_tighten() {
+            trie.tighten();
+            tightenings += 1;
+            compact(&mut trie);
+        }
+        let (spare, bytes) = (trie.stats().spare_bytes, trie.allocated_bytes());
+        assert!(burst < 10 || spare < bytes / 16, "{spare} of {bytes}");
+        assert!(
+            trie.copied_bytes() - before < 3 * bytes,
+            "{} for {bytes}",
+            trie.copied_bytes() - before
+        );
+    }
+    assert!(tightenings >= 10 && trie.check().is_ok());
+
+    // A snapshot keeps a chunk from being emptied, and the trie is cleared meanwhile.
+    trie.extend((200_000..210_000).map(|number| (key(number), number)));
+    compact(&mut trie);
+    assert!(trie.can_tighten());
+    trie.tighten();
+    let (snapshot, peak) = (trie.snapshot(), meter.held());
+    compact(&mut trie);
+    trie.clear();
+    drop(snapshot);
+    compact(&mut trie);
+    assert!(meter.held() < peak / 50, "{} of {peak}", meter.held());
+}

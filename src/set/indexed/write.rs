@@ -30,7 +30,7 @@ impl Indexed {
 
     #[inline]
     pub(in crate::set) fn add(&mut self, member: &[u8], given: Score, update: Update) -> Outcome {
-        let clue = Clue::default().fetched(self.is_in_cache());
+        let clue = self.trie.approach(member).fetched(self.is_in_cache());
         self.add_by((self.route(member, given, update), clue), member, given, update)
     }
 
@@ -91,7 +91,7 @@ impl Indexed {
     ) -> Outcome {
         // A lookup is quicker than an insert that finds its member present.
         let expects_it = update.only_existing || update.increments || self.repeats >= REPEATS;
-        let handle = match expects_it.then(|| self.trie.find(member)).flatten() {
+        let handle = match expects_it.then(|| self.trie.find_with(member, clue)).flatten() {
             Some(entry) => self.trie.handle(&entry),
             None if update.only_existing => return Outcome::Skipped,
             None => match self.trie.try_insert_with(member, given.to_bits(), clue) {

@@ -98,6 +98,10 @@ impl<T: Clone> Directory<T> {
     /// Puts `new` in place of the shards in `old`, the first of which has the same fence.
     pub(crate) fn replace(&mut self, old: Range<usize>, new: Vec<(Fence, T)>) {
         let (first, last) = (self.page_of(old.start), self.page_of(old.end.max(old.start + 1) - 1));
+        if let (1, [(_, item)]) = (old.len(), &new[..]) {
+            let (start, page) = &mut self.pages[first];
+            return Arc::make_mut(page).items[old.start - *start] = item.clone();
+        }
         let min_page_len = if self.pages.len() > 1 { self.max_page_len / 4 } else { 0 };
         match self.pages.get_mut(first) {
             Some((start, page))

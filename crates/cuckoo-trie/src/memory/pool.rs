@@ -218,13 +218,11 @@ impl State {
         self.spare_bytes += len;
     }
 
-    /// While tightening, the chunk whose parts can go to the empty one at `index`, and with those in
-    /// no chunk would fill it. That saves a second copy, and clearing the pages of a new chunk.
+    /// While tightening, the chunk to empty after the one at `index`.
     fn next_to_drain(&self, index: usize) -> Option<Range<usize>> {
-        let next = self.emptiest(|chunk| chunk.is_listed() && chunk.leased() > 0)?;
         let is_slack =
             self.spare_bytes - self.chunks[index].len() > self.leased_bytes / TIGHT_SPARE_SHARE;
-        (is_slack && self.loose_bytes + next.len() >= self.spare_bytes).then_some(next)
+        self.emptiest(|chunk| is_slack && chunk.is_listed() && chunk.leased() > 0)
     }
 
     /// Frees the empty chunks that the trie can do without.
@@ -232,15 +230,22 @@ impl State {
         while let Some(index) = self.chunks.iter().position(|chunk| {
             chunk.leased() == 0 && (Some(chunk.addresses()) == self.draining || self.has_surplus())
         }) {
-            if let next @ Some(_) = self.next_to_drain(index) {
-                self.chunks[index].renew();
-                self.draining = next;
-                continue;
+            let was_draining = Some(self.chunks[index].addresses()) == self.draining;
+            // A chunk stays if the loose leases and those of the next would fill it. That saves them
+            // a second copy, and clearing the pages of a new one.
+            let next = self.next_to_drain(index);
+            let stays = self.loose_bytes + next.as_ref().map_or(0, Range::len) >= self.spare_bytes;
+            if was_draining {
+                self.draining = next.filter(|_| stays);
             }
-            self.chunks.iter_mut().for_each(|chunk| chunk.set_listed(false));
-            let chunk = self.chunks.remove(index);
-            self.spare_bytes -= chunk.len();
-            self.draining.take_if(|addresses| *addresses == chunk.addresses());
+            if self.draining.is_none() {
+                self.chunks.iter_mut().for_each(|chunk| chunk.set_listed(false));
+            }
+            if was_draining && stays {
+                self.chunks[index].renew();
+            } else {
+                self.spare_bytes -= self.chunks.remove(index).len();
+            }
         }
     }
 }

@@ -37,7 +37,7 @@ impl Clue {
     pub(super) fn place<R: Records>(self, shards: &Ledger<R>, key: &[u8]) -> Place {
         match self.place {
             Some((place, version)) if version == shards.version() => place,
-            _ => shards.place_for(key),
+            _ => shards.fetch_place(key),
         }
     }
 }

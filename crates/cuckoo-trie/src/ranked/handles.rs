@@ -129,12 +129,19 @@ impl<L: Layout> RankedTrie<L> {
     /// Gives an entry a number of the caller's choice. Unless that is zero, the entry's moves are
     /// recorded until they are taken.
     #[inline]
-    pub fn set_tag(&mut self, from: Handle, tag: u32) {
+    pub fn set_tag(&mut self, handle: Handle, tag: u32) {
+        self.packer.set_has_tags(true);
+        match self.shards.shard_mut(handle.shard()) {
+            shard if shard.records().has_tags() => shard.set_tag(handle.record(), tag),
+            _ => self.set_first_tag(handle, tag),
+        }
+    }
+
+    #[cold]
+    fn set_first_tag(&mut self, from: Handle, tag: u32) {
         let to = self.reserve_tag(from);
         self.shards.shard_mut(to.shard()).set_tag(to.record(), tag);
-        if to != from && tag != 0 {
-            self.moves.push(Move { tag, from, to });
-        }
+        self.moves.extend((tag != 0).then_some(Move { tag, from, to }));
     }
 
     /// Makes sure that tagging an entry, or any other in its shard, will move none. Returns the handle

@@ -73,10 +73,19 @@ impl<R: Records> Ledger<R> {
         Place { index, number }
     }
 
+    /// The same, with the shard on its way from memory.
+    #[inline]
+    pub(super) fn fetch_place(&self, key: &[u8]) -> Place {
+        let place = self.place_for(key);
+        self.shard(place.number).prefetch();
+        place
+    }
+
     /// The place of the shard with this number, which has `key`. It is searched for only if it has
     /// changed since the last call.
     #[inline]
     pub(super) fn recall_place(&mut self, number: u32, key: &[u8]) -> Place {
+        self.shard(number).prefetch();
         let index = self.shard(number).last_index();
         if self.count() > 1 && self.directory.get(index).is_some_and(|(_, &own)| own == number) {
             return Place { index, number };

@@ -108,8 +108,14 @@ impl<L: Layout> RankedTrie<L> {
     /// The entry of `key`.
     #[inline]
     pub fn find(&self, key: &[u8]) -> Option<Entry<'_, L>> {
-        let (_, shard) = self.shards.locate(key);
-        shard.prefetch();
+        self.find_with(key, Clue::default())
+    }
+
+    /// The same, with less work.
+    #[doc(hidden)]
+    #[inline]
+    pub fn find_with(&self, key: &[u8], clue: Clue) -> Option<Entry<'_, L>> {
+        let shard = self.shards.shard(clue.place(&self.shards, key).number);
         shard.lookup::<Exclusive>(key).map(|record| Entry::new(shard, record))
     }
 
@@ -139,7 +145,14 @@ impl<L: Layout> RankedTrie<L> {
         self.try_insert_with(key, value, Clue::default())
     }
 
-    /// The same, with less work.
+    /// Finds the shard of a key and starts to fetch it, so that other work can overlap that.
+    #[doc(hidden)]
+    #[inline]
+    pub fn approach(&self, key: &[u8]) -> Clue {
+        Clue::default().placed(&self.shards, self.shards.fetch_place(key))
+    }
+
+    /// As `try_insert`, with less work.
     #[doc(hidden)]
     pub fn try_insert_with(
         &mut self,
@@ -149,7 +162,6 @@ impl<L: Layout> RankedTrie<L> {
     ) -> Result<Handle, Handle> {
         assert_key_fits(key);
         let Place { index, number } = clue.place(&self.shards, key);
-        self.shards.shard(number).prefetch();
         let handle = loop {
             let shard = self.shards.shard_mut(number);
             let mut arrival = Arrival::new(key, value, &mut self.scratch);
@@ -189,7 +201,6 @@ impl<L: Layout> RankedTrie<L> {
     #[inline(never)]
     pub fn remove_with(&mut self, key: &[u8], clue: Clue) -> Option<(u64, u32)> {
         let place = clue.place(&self.shards, key);
-        self.shards.shard(place.number).prefetch();
         let removed = self.unlist(place, key, clue.known())?;
         if self.shards.shard(place.number).is_wasteful(self.shards.count() == 1) {
             self.tidy(place.index);

@@ -92,10 +92,13 @@ impl<'a, R: Records> Batch<'a, R> {
                 }
             };
             let origin = Origin::Shard { source, record };
-            let mut item = Item { value, start, len, shared: 0, tag, size, origin };
-            let known = if self.items.len() > first { prefix.len() } else { 0 };
-            item.shared = self.items.last().map_or(0, |last| self.shared_by(last, &item, known));
-            self.items.push(item);
+            self.items.push(Item { value, start, len, shared: 0, tag, size, origin });
+        }
+        // A key that has just been written in pieces is slow to read, so this is a pass of its own.
+        for index in first.max(1)..self.items.len() {
+            let known = if index > first { prefix.len() } else { 0 };
+            self.items[index].shared =
+                self.shared_by(&self.items[index - 1], &self.items[index], known);
         }
     }
 
@@ -213,7 +216,7 @@ impl<'a, R: Records> Batch<'a, R> {
     }
 
     /// For keys that are `known` to have so many bytes in common.
-    #[inline]
+    #[inline(always)]
     fn shared_by(&self, a: &Item, b: &Item, known: usize) -> u32 {
         (known + shared_len(&self.key_of(a)[known..], &self.key_of(b)[known..])) as u32
     }
