@@ -115,3 +115,27 @@ pub fn timeout_ms(text: &[u8]) -> Parsed<i64> {
         ms => Ok(ms as i64),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::parse_integer;
+
+    #[test]
+    fn an_integer_is_exactly_what_prints_as_itself() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let edges = [i64::MIN, i64::MAX].map(i128::from).into_iter().chain([u64::MAX.into(), 0]);
+        let mut numbers: Vec<_> = edges.flat_map(|edge| edge - 2..=edge + 2).collect();
+        numbers.extend((0..70).map(|bits| rng.i128(-(1 << bits)..=1 << bits)));
+        for text in numbers.iter().map(|number| number.to_string().into_bytes()) {
+            for (at, stray) in (0..=text.len()).flat_map(|at| (0..=255).map(move |byte| (at, byte)))
+            {
+                let mut text = text.clone();
+                text.splice(at..text.len().min(at + 1), [stray]);
+                let parsed = str::from_utf8(&text).ok().and_then(|text| text.parse::<i64>().ok());
+                let expected = parsed.filter(|number| number.to_string().as_bytes() == text);
+                assert_eq!(parse_integer(&text), expected, "{}", text.escape_ascii());
+            }
+        }
+        assert_eq!(parse_integer(b""), None);
+    }
+}

@@ -26,7 +26,11 @@ pub(crate) trait Shards<R: Records>: Sync {
     #[inline]
     fn locate_bound(&self, bound: Bound<&[u8]>, direction: Direction) -> (usize, &Shard<R>) {
         let index = match (bound, direction) {
-            (Bound::Included(key) | Bound::Excluded(key), _) => return self.locate(key),
+            (Bound::Included(key) | Bound::Excluded(key), _) => {
+                let (index, shard) = self.locate(key);
+                shard.prefetch();
+                return (index, shard);
+            }
             (Bound::Unbounded, Direction::Forward) => 0,
             (Bound::Unbounded, Direction::Reverse) => self.count() - 1,
         };

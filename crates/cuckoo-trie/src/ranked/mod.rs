@@ -222,9 +222,10 @@ impl<L: Layout> RankedTrie<L> {
 
     /// How many keys are less than `key`: as `Ok` if it is present, and as `Err` if not.
     pub fn rank(&self, key: &[u8]) -> Result<usize, usize> {
-        let (index, shard) = self.shards.locate(key);
-        let (within, is_present) = shard.rank(key);
-        let rank = self.shards.counts().before(index) + within;
+        let Place { index, number } = self.shards.fetch_place(key);
+        let before = self.shards.counts().before(index);
+        let (within, is_present) = self.shards.shard(number).rank(key);
+        let rank = before + within;
         if is_present { Ok(rank) } else { Err(rank) }
     }
 

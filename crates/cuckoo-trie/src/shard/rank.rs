@@ -18,12 +18,6 @@ struct Group {
     leaves: usize,
 }
 
-impl Group {
-    fn is_all_leaves(&self) -> bool {
-        self.leaves == self.children.len()
-    }
-}
-
 impl<R: Records> Shard<R> {
     /// How many keys are less than `key`, and whether it is present.
     pub(crate) fn rank(&self, key: &[u8]) -> (usize, bool) {
@@ -43,11 +37,12 @@ impl<R: Records> Shard<R> {
             let group = self.group(branch, |_| group_of(byte));
             let (lower, upper) = group.children.split(byte.into());
             rank += group.before;
-            if group.is_all_leaves() {
-                rank += lower.len();
+            let (below, all) = (lower.len(), group.children.len());
+            if all == group.leaves {
+                rank += below;
                 continue;
             }
-            let subtract = upper.len() < lower.len();
+            let subtract = 2 * below >= all;
             if subtract {
                 rank += group.leaves - path.get(index + 1).map_or(0, |own| own.node.leaves());
             }
@@ -103,7 +98,7 @@ impl<R: Records> Shard<R> {
             totals.filter(|&total| total <= among_bytes).count()
         });
         let mut rank = rank - group.before;
-        if group.is_all_leaves() {
+        if group.children.len() == group.leaves {
             return Ok((child(group.children.nth(rank).ok_or(Conflict)?)?, 0));
         }
         self.prefetch_children(branch, group.children);

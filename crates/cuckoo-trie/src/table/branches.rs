@@ -103,15 +103,8 @@ impl Table {
     pub(crate) fn children(&self, branch: Node) -> Children {
         let end = branch.has_end();
         match branch.fanout() {
-            Fanout::List(bytes) => bytes
-                .into_iter()
-                .fold(Children::new(end, [0; 4]), |set, byte| set.with(byte.into())),
-            Fanout::Few(number) => {
-                let bytes = self.cell(number).get().to_le_bytes();
-                bytes
-                    .into_iter()
-                    .fold(Children::new(end, [0; 4]), |set, byte| set.with(byte.into()))
-            }
+            Fanout::List(bytes) => Children::listed(end, bytes),
+            Fanout::Few(number) => Children::listed(end, self.cell(number).get().to_le_bytes()),
             Fanout::Window { alphabet, bits } => Children::new(end, alphabet.spread(bits)),
             Fanout::Wide(number) => {
                 Children::new(end, self.map(number).0.each_ref().map(Shared64::get))

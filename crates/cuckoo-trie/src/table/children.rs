@@ -26,6 +26,17 @@ impl Children {
         Self { end, bytes }
     }
 
+    /// The words are made in registers. Setting bits in memory would stall the reads that follow.
+    #[inline]
+    pub(super) fn listed<const N: usize>(end: bool, bytes: [u8; N]) -> Self {
+        let word = |word: usize| {
+            let bit = |&byte: &u8| u64::from(usize::from(byte / 64) == word) << (byte % 64);
+            bytes.iter().map(bit).fold(0, |bits, bit| bits | bit)
+        };
+        let is_ascii = bytes.is_ascii();
+        Self::new(end, std::array::from_fn(|at| if at >= 2 && is_ascii { 0 } else { word(at) }))
+    }
+
     #[inline]
     pub(super) fn parts(self) -> (bool, [u64; MAP_WORDS]) {
         (self.end, self.bytes)
@@ -56,8 +67,13 @@ impl Children {
 
     #[inline]
     pub(crate) fn len(&self) -> usize {
-        self.bytes.iter().map(|word| word.count_ones() as usize).sum::<usize>()
-            + usize::from(self.end)
+        // Counting a word takes a dozen instructions on baseline x86-64, and text has two empty.
+        let count =
+            |words: &[u64]| words.iter().map(|word| word.count_ones() as usize).sum::<usize>();
+        let (ascii, others) = self.bytes.split_at(2);
+        usize::from(self.end)
+            + count(ascii)
+            + if others[0] | others[1] == 0 { 0 } else { count(others) }
     }
 
     /// How many there are besides the end.
@@ -72,14 +88,15 @@ impl Children {
         let Some(byte) = symbol.byte() else {
             return (Self::default(), self.without(symbol));
         };
-        let below: [u64; MAP_WORDS] = std::array::from_fn(|word| {
-            let bits = usize::from(byte).saturating_sub(64 * word);
-            if bits >= 64 { u64::MAX } else { (1 << bits) - 1 }
-        });
-        let lower =
-            Self { end: self.end, bytes: std::array::from_fn(|i| self.bytes[i] & below[i]) };
-        let upper = Self { end: false, bytes: std::array::from_fn(|i| self.bytes[i] & !below[i]) };
-        (lower, upper.without(symbol))
+        let (own_word, own_bit) = (usize::from(byte / 64), 1_u64 << (byte % 64));
+        let masked = |earlier: u64, own: u64| {
+            std::array::from_fn(|word| {
+                let other = if word < own_word { earlier } else { !earlier };
+                self.bytes[word] & if word == own_word { own } else { other }
+            })
+        };
+        let lower = Self { end: self.end, bytes: masked(u64::MAX, own_bit - 1) };
+        (lower, Self { end: false, bytes: masked(0, !(own_bit - 1) << 1) })
     }
 
     #[inline]
