@@ -202,7 +202,7 @@ impl Indexed {
         let start = near.leaving(range.direction).filter(|_| range.offset == 0)?;
         let mut scan = self.trie().scan(start, range.direction);
         let most = range.limit.min(SHORT_RANGE + 1);
-        let mut members = SmallVec::with_capacity(most);
+        let mut members = SmallVec::with_capacity(if most > SHORT_RANGE { 0 } else { most });
         while members.len() < most
             && let Some(entry) = scan.next()
             && let member = (entry.key(), Score::from_bits(entry.value()))

@@ -166,7 +166,7 @@ fn clearing_gives_memory_back() {
 
 #[test]
 fn tightening_after_each_burst_closes_the_gaps_and_ends() {
-    let (meter, mut trie) = (Meter::start(), RankedTrie::packed(options(1 << 12, 1)));
+    let (meter, mut trie) = (Meter::start(), RankedTrie::packed(options(1 << 14, 1)));
     let compact = |trie: &mut RankedTrie<_>| {
         while trie.can_compact() {
             trie.compact_step();
@@ -192,15 +192,17 @@ fn tightening_after_each_burst_closes_the_gaps_and_ends() {
     }
     assert!(tightenings >= 10 && trie.check().is_ok());
 
-    // A snapshot keeps a chunk from being emptied, and the trie is cleared meanwhile.
+    // A snapshot keeps a chunk from being emptied, while the trie grows and is cleared.
     trie.extend((200_000..210_000).map(|number| (key(number), number)));
     compact(&mut trie);
     assert!(trie.can_tighten());
     trie.tighten();
     let (snapshot, peak) = (trie.snapshot(), meter.held());
     compact(&mut trie);
+    trie.extend((210_000..600_000).map(|number| (key(number), number)));
     trie.clear();
+    assert!(meter.held() < 2 * peak, "{} after {peak}", meter.held());
     drop(snapshot);
     compact(&mut trie);
-    assert!(meter.held() < peak / 50, "{} of {peak}", meter.held());
+    assert!(meter.held() < peak / 20, "{} of {peak}", meter.held());
 }

@@ -10,7 +10,7 @@ const MAX_FETCHED: usize = 24;
 /// A depth counts once about one key in this many has a node there.
 const RARITY: usize = 64;
 
-/// The depths that commonly hold leaves, and those that hold any node, one bit each.
+/// The depths that commonly hold leaves, and the first `MAX_FETCHED` that hold any node, one bit each.
 #[derive(Clone)]
 pub(crate) struct Depths {
     leaves: Shared64,

@@ -1,4 +1,5 @@
-//! A table's memory: cache lines that are buckets, then lines of 64-bit cells. Both are all atomics.
+//! A table's memory: cache lines that are buckets, then lines of 64-bit cells. Both are all
+//! atomics, but a thread that has them to itself reaches the labels directly.
 #![allow(unsafe_code)]
 
 use std::ptr::NonNull;
@@ -72,7 +73,8 @@ pub(crate) struct Lines {
     lease: Box<Lease>,
 }
 
-// SAFETY: the lease makes the memory ours alone, and threads share it through atomics.
+// SAFETY: the lease makes the memory ours alone, and threads share it through atomics, or
+// only read it.
 unsafe impl Send for Lines {}
 // SAFETY: as above.
 unsafe impl Sync for Lines {}

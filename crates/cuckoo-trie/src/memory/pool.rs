@@ -158,8 +158,9 @@ impl State {
     }
 
     fn has_surplus(&self) -> bool {
-        self.spare_bytes > self.loose_bytes + self.leased_bytes / SPARE_SHARE
-            && !self.chunks.iter().any(Chunk::is_listed)
+        // Tightening keeps a chunk's worth of room, to which it moves the next.
+        let kept = self.chunks.iter().filter(|chunk| chunk.is_listed()).map(Chunk::len).max();
+        self.spare_bytes > self.loose_bytes + kept.unwrap_or(0) + self.leased_bytes / SPARE_SHARE
     }
 
     fn emptiest(&self, is_eligible: impl Fn(&&Chunk) -> bool) -> Option<Range<usize>> {

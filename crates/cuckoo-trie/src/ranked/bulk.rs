@@ -5,7 +5,7 @@ use std::ops::{Bound, Range};
 use super::ledger::Place;
 use super::{Clue, Handle, RankedTrie};
 use crate::access::Exclusive;
-use crate::directory::{BATCH, Fence, Shards};
+use crate::directory::{BATCH, Shards};
 use crate::records::Layout;
 use crate::shard::Known;
 use crate::{Direction, KeyRange, assert_key_fits};
@@ -157,26 +157,24 @@ impl<L: Layout> RankedTrie<L> {
         }
         singles.iter().take(AHEAD).for_each(|&handle| self.prefetch(handle));
         singles.iter().take(AHEAD / 2).for_each(|&handle| self.prefetch_removal(handle));
+        let mut wasteful = Vec::new();
         for (at, &handle) in singles.iter().enumerate() {
             singles.get(at + AHEAD).inspect(|&&later| self.prefetch(later));
             singles.get(at + AHEAD / 2).inspect(|&&later| self.prefetch_removal(later));
-            self.unlist_handle(handle, &mut key, &mut thinned);
+            wasteful.extend(self.unlist_handle(handle, &mut key));
         }
+        wasteful.dedup();
+        thinned.extend(wasteful.into_iter().filter_map(|index| self.shards.fence(index).cloned()));
         thinned.iter().for_each(|fence| self.tidy(self.shards.place_for(fence).index));
         self.count_write(handles.len() * DROPPED_KEY_LEN);
     }
 
-    /// Removes an entry that has been fetched, and notes its shard's fence if that becomes wasteful.
-    fn unlist_handle(&mut self, handle: Handle, key: &mut Vec<u8>, wasteful: &mut Vec<Fence>) {
+    /// Removes an entry that has been fetched, and returns its shard's index if that is now wasteful.
+    fn unlist_handle(&mut self, handle: Handle, key: &mut Vec<u8>) -> Option<usize> {
         key.clear();
         self.shards.shard(handle.shard()).key(handle.record()).append_to(key);
         let place = self.shards.recall_place(handle.shard(), key);
         self.unlist(place, key, Known { is_present: true, is_fetched: true });
-        if self.shards.shard(place.number).is_wasteful(false)
-            && let Some(fence) = self.shards.fence(place.index)
-            && wasteful.last().is_none_or(|last| **last != **fence)
-        {
-            wasteful.push(fence.clone());
-        }
+        self.shards.shard(place.number).is_wasteful(false).then_some(place.index)
     }
 }

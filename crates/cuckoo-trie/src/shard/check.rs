@@ -1,7 +1,7 @@
 //! Checks every structural invariant of a shard.
 
 use super::Shard;
-use crate::access::Exclusive;
+use crate::access::{Access, Exclusive};
 use crate::check::{Check, ensure};
 use crate::record::Record;
 use crate::records::Records;
@@ -59,7 +59,7 @@ impl<R: Records> Shard<R> {
 
     /// Checks that the nodes are exactly the trie of the listed keys, and counts them.
     fn check_nodes(&self, records: &[(Record, Vec<u8>)], ranked: bool) -> Check<usize> {
-        let root = self.root(&mut Exclusive).or(Err("the root is missing"))?;
+        let root = Exclusive::run(|access| self.root(access));
         let mut pending = vec![(root, true, records)];
         let mut reached = 0;
         while let Some((step, under_jump, below)) = pending.pop() {

@@ -19,7 +19,7 @@ pub(crate) struct Colour(pub(crate) u8);
 
 impl Colour {
     pub(crate) const ROOT: Self = Self(0);
-    /// The parent colour of the root and of a jump's child, which are found by their own colour.
+    /// The parent colour of the root, and of a jump's child, which is found by its own colour.
     pub(crate) const NONE: Self = Self(7);
 }
 
