@@ -241,3 +241,21 @@ fn threads_read_snapshots_while_the_writer_goes_on() {
         }
     });
 }
+
+/// Short keys do not pay for a codec, and only their length tells the long ones from them.
+#[test]
+fn keys_that_only_get_longer_are_packed() {
+    let mut rng = Rng::with_seed(1);
+    let mut keys = |len: usize| -> Vec<Vec<u8>> {
+        (0..40_000).map(|_| (0..len).map(|_| b"aeinorst"[rng.usize(..8)]).collect()).collect()
+    };
+    let (short, long) = (keys(7), keys(60));
+    let mut trie = RankedTrie::packed(Options::new().seed(1));
+    trie.extend(short.iter().map(|key| (key, 0)));
+    assert_eq!(trie.stats().saved_bytes, 0);
+    for (old, new) in short.iter().zip(&long) {
+        trie.remove(old);
+        trie.insert(new, 0);
+    }
+    assert!(trie.stats().saved_bytes > 20 * trie.len(), "{:?}", trie.stats());
+}

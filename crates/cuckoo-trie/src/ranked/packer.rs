@@ -33,6 +33,8 @@ const MIN_RETURN: f32 = 2.0;
 const CLEAR_CHANGE: f32 = 1.1;
 /// The same for the sum of the changes in the shares of all byte values, in 256ths.
 const CLEAR_DRIFT: usize = 48;
+/// Keys that are this much longer have more to save, even if they have the same bytes.
+const CLEAR_LENGTHENING: f32 = 1.25;
 /// A trie that has grown this many times has longer prefixes, and other bytes left to pack.
 const CLEAR_GROWTH: usize = 4;
 
@@ -81,6 +83,7 @@ impl Sizes {
 struct Known {
     profile: [u8; 256],
     ratio: f32,
+    mean_len: f32,
     keys: usize,
 }
 
@@ -89,6 +92,7 @@ impl Known {
         let shares = self.profile.into_iter().zip(sample.profile());
         shares.map(|(old, new)| usize::from(old.abs_diff(new))).sum::<usize>() < CLEAR_DRIFT
             && sizes.ratio() < self.ratio * CLEAR_CHANGE
+            && sizes.mean_len() < self.mean_len * CLEAR_LENGTHENING
             && keys < self.keys * CLEAR_GROWTH
     }
 }
@@ -200,6 +204,7 @@ impl Packer {
         self.known = Some(Box::new(Known {
             profile: sample.profile(),
             ratio: if adopts { new } else { old },
+            mean_len: sizes.mean_len().max(1.0),
             // A codec that does not pay yet may do so before the keys are unlike these.
             keys: if adopts || self.codecs > 0 { keys } else { keys / 2 },
         }));
