@@ -38,14 +38,15 @@ impl DepthTally {
             let bit = |depth| u64::from(at(depth) as usize * RARITY > keys) << depth;
             (0..TRACKED).map(bit).sum::<u64>()
         };
-        let nodes = shallowest(common(&|at| leaves[at] + passing[at]));
+        let nodes = shallowest(common(&|at| leaves[at] + passing[at]), MAX_FETCHED);
         Depths { leaves: Shared64::new(common(&|at| leaves[at])), nodes: Shared64::new(nodes) }
     }
 }
 
-/// The first `MAX_FETCHED` of some depths.
-fn shallowest(depths: u64) -> u64 {
-    depths ^ (0..MAX_FETCHED).fold(depths, |rest, _| rest & rest.wrapping_sub(1))
+/// The first `count` of some depths.
+#[inline]
+pub(crate) fn shallowest(depths: u64, count: usize) -> u64 {
+    depths ^ (0..count).fold(depths, |rest, _| rest & rest.wrapping_sub(1))
 }
 
 impl Depths {
@@ -69,7 +70,7 @@ impl Depths {
     pub(crate) fn sample_leaf(&self, keys: usize, depth: usize) {
         if keys.is_multiple_of(RARITY) && depth < TRACKED && self.leaves.get() & 1 << depth == 0 {
             self.leaves.set(self.leaves.get() | 1 << depth);
-            self.nodes.set(shallowest(self.nodes.get() | 1 << depth));
+            self.nodes.set(shallowest(self.nodes.get() | 1 << depth, MAX_FETCHED));
         }
     }
 }

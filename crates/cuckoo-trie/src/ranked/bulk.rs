@@ -133,7 +133,7 @@ impl<L: Layout> RankedTrie<L> {
     pub fn remove_handles(&mut self, mut handles: Vec<Handle>) {
         group_by_shard(&mut handles);
         // Shards merge only at the end, since that would move entries that are still to go.
-        let (mut thinned, mut singles, mut key) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut thinned, mut singles) = (Vec::new(), Vec::new());
         for doomed in handles.chunk_by(|a, b| a.shard() == b.shard()) {
             let shard = self.shards.shard(doomed[0].shard());
             if 100 * doomed.len() < REBUILT_FROM * shard.len()
@@ -155,26 +155,31 @@ impl<L: Layout> RankedTrie<L> {
                 marks[word] & bit == 0
             });
         }
-        singles.iter().take(AHEAD).for_each(|&handle| self.prefetch(handle));
-        singles.iter().take(AHEAD / 2).for_each(|&handle| self.prefetch_removal(handle));
-        let mut wasteful = Vec::new();
-        for (at, &handle) in singles.iter().enumerate() {
-            singles.get(at + AHEAD).inspect(|&&later| self.prefetch(later));
-            singles.get(at + AHEAD / 2).inspect(|&&later| self.prefetch_removal(later));
-            wasteful.extend(self.unlist_handle(handle, &mut key));
+        for index in self.remove_singly(&singles) {
+            thinned.extend(self.shards.fence(index).cloned());
         }
-        wasteful.dedup();
-        thinned.extend(wasteful.into_iter().filter_map(|index| self.shards.fence(index).cloned()));
         thinned.iter().for_each(|fence| self.tidy(self.shards.place_for(fence).index));
         self.count_write(handles.len() * DROPPED_KEY_LEN);
     }
 
-    /// Removes an entry that has been fetched, and returns its shard's index if that is now wasteful.
-    fn unlist_handle(&mut self, handle: Handle, key: &mut Vec<u8>) -> Option<usize> {
-        key.clear();
-        self.shards.shard(handle.shard()).key(handle.record()).append_to(key);
-        let place = self.shards.recall_place(handle.shard(), key);
-        self.unlist(place, key, Known { is_present: true, is_fetched: true });
-        self.shards.shard(place.number).is_wasteful(false).then_some(place.index)
+    /// Returns the indexes of the shards that this leaves wasteful.
+    fn remove_singly(&mut self, handles: &[Handle]) -> Vec<usize> {
+        let (mut key, mut wasteful) = (Vec::new(), Vec::new());
+        handles.iter().take(AHEAD).for_each(|&handle| self.prefetch(handle));
+        handles.iter().take(AHEAD / 2).for_each(|&handle| self.prefetch_removal(handle));
+        for (at, handle) in handles.iter().enumerate() {
+            handles.get(at + AHEAD).inspect(|&&later| self.prefetch(later));
+            handles.get(at + AHEAD / 2).inspect(|&&later| self.prefetch_removal(later));
+            key.clear();
+            self.shards.shard(handle.shard()).key(handle.record()).append_to(&mut key);
+            let place = self.shards.recall_place(handle.shard(), &key);
+            self.unlist(place, &key, Known { is_present: true, is_fetched: true });
+            if wasteful.last() != Some(&place.index)
+                && self.shards.shard(place.number).is_wasteful(false)
+            {
+                wasteful.push(place.index);
+            }
+        }
+        wasteful
     }
 }

@@ -3,14 +3,14 @@
 use super::Shard;
 use super::walk::{Step, Stop, Trail};
 use crate::access::{Access, Exclusive};
-use crate::hints::each_name;
+use crate::hints::{each_name, shallowest};
 use crate::record::Record;
 use crate::records::Records;
 use crate::table::{Name, Node, Symbol};
 use crate::techniques::GUESSING;
 
 /// Siblings are fetched on a guess only where leaves are at this few depths.
-const GUESSED_DEPTHS: u32 = 3;
+const GUESSED_DEPTHS: usize = 3;
 
 /// What a write will read after the buckets of its path.
 #[derive(Clone, Copy)]
@@ -40,8 +40,7 @@ impl<R: Records> Shard<R> {
     #[inline]
     fn prefetch_likely_siblings(&self, suffix: &[u8]) {
         let (hasher, depths) = (*self.table.hasher(), self.depths.of_leaves());
-        let deeper = (0..GUESSED_DEPTHS).fold(depths, |rest, _| rest & rest.wrapping_sub(1));
-        if GUESSING && deeper == 0 {
+        if GUESSING && shallowest(depths, GUESSED_DEPTHS) == depths {
             each_name(hasher, suffix, depths >> 1, |parent, depth| {
                 for distance in [-1, 1, -2] {
                     let symbol = Symbol::at(suffix, depth).offset(distance);
