@@ -259,3 +259,15 @@ fn keys_that_only_get_longer_are_packed() {
     }
     assert!(trie.stats().saved_bytes > 20 * trie.len(), "{:?}", trie.stats());
 }
+
+#[test]
+fn records_that_are_copied_get_a_nearer_base_once_values_have_drifted() {
+    let (mut rng, mut trie) = (Rng::with_seed(4), RankedTrie::packed(Options::new().seed(4)));
+    let keys: Vec<_> = (0..1500).map(|_| noise(&mut rng)).collect();
+    trie.extend(keys.iter().map(|key| (key, 0)));
+    trie.extend(keys.iter().map(|key| (key, (1 << 62) + rng.u64(..10_000))));
+    trie.remove_handles(trie.iter().step_by(2).map(|entry| trie.handle(&entry)).collect());
+    // Links and form, four bytes of value, and the key.
+    assert_eq!(trie.stats().record_bytes / trie.len(), 6 + 4 + 32);
+    assert_eq!(trie.check(), Ok(()));
+}

@@ -247,15 +247,21 @@ impl Codec {
         (codes, dropped)
     }
 
-    /// Appends the text for the fewest codes that cover `count` bytes.
+    /// Appends the text for the fewest codes that cover `count` bytes, and returns the other codes.
     #[inline]
-    pub(crate) fn unpack_start(&self, mut codes: &[u8], count: usize, text: &mut Vec<u8>) {
+    pub(crate) fn unpack_start<'a>(
+        &self,
+        mut codes: &'a [u8],
+        count: usize,
+        text: &mut Vec<u8>,
+    ) -> &'a [u8] {
         let (start, mut room) = (text.len(), runs::BLANK);
         while text.len() - start < count
             && let Some(part) = self.next_text(&mut codes, &mut room)
         {
             text.extend_from_slice(part);
         }
+        codes
     }
 }
 

@@ -4,7 +4,7 @@ use super::published::Visit;
 use super::{Directory, Pinned};
 use crate::directory::{Fence, Shards};
 use crate::memory::Misplaced;
-use crate::rebuild::{self, Batch, Brief, Outlook};
+use crate::rebuild::{self, Batch, Brief, Material, Outlook};
 use crate::records::{Plain, Records, Style};
 use crate::shard::Shard;
 use crate::sync::Backoff;

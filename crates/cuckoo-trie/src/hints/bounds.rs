@@ -105,7 +105,7 @@ impl Runs {
         let (used, keys) = (records.usage().used() / Packed::UNIT, records.usage().keys());
         let shift = (RUN_RECORDS * used / keys.max(1)).ilog2();
         let mut runs = Self { shift, runs: Vec::with_capacity((used >> shift) + 1) };
-        records.arena().prefetch_span(0..records.usage().used());
+        records.arena().warm(records.usage().used());
         records
             .by_address(Packed::FIRST)
             .for_each(|record| runs.cover(record, records.value(record)));

@@ -84,15 +84,16 @@ pub(crate) struct Spread {
 impl Spread {
     pub(crate) const HEAP_BYTES: usize = size_of::<[u16; LANDMARKS + 1]>();
 
-    /// The spread of a new shard's records, if it is even enough for good estimates.
-    pub(crate) fn survey<'a>(
+    /// The spread of a new shard's records, whose suffixes have this `start`, if it is even enough for
+    /// good estimates.
+    pub(crate) fn survey(
         records: &[Record],
-        suffix: impl Fn(usize) -> &'a [u8],
+        start: impl Fn(usize) -> [u8; 4],
         cells: usize,
     ) -> Option<Self> {
         let len = Some(records.len()).filter(|&len| ESTIMATING && len >= MIN_KEYS)?;
-        let extent = Extent::between(suffix(0), suffix(len - 1))?;
-        let part_of = |index| extent.fraction(suffix(index)).part().0;
+        let extent = Extent::between(&start(0), &start(len - 1))?;
+        let part_of = |index| extent.fraction(&start(index)).part().0;
         let is_near = |index: usize| part_of(index).abs_diff(index * LANDMARKS / len) < MAX_DRIFT;
         (0..len).step_by(len / SAMPLES).all(is_near).then_some(())?;
 
@@ -138,7 +139,7 @@ mod tests {
     /// For each of the sorted keys, how many records its estimate is off.
     fn errors(keys: &[Vec<u8>]) -> Option<Vec<u16>> {
         let records: Vec<_> = (1..=keys.len() as u16).map(Record).collect();
-        let spread = Spread::survey(&records, |index| &keys[index], 0)?;
+        let spread = Spread::survey(&records, |index| *keys[index].first_chunk().unwrap(), 0)?;
         Some(
             keys.iter()
                 .zip(records)

@@ -5,6 +5,7 @@
 //! as the same atomic cell, or is written once, between reserving it and storing its offset anywhere.
 #![allow(unsafe_code)]
 
+use std::hint::black_box;
 use std::ops::{Range, RangeInclusive};
 use std::slice;
 use std::sync::Arc;
@@ -113,6 +114,12 @@ impl Arena {
     #[inline]
     pub(crate) fn prefetch(&self, at: usize) {
         arch::prefetch(self.0.start().as_ptr().wrapping_add(at));
+    }
+
+    /// Brings the first `len` bytes, which nobody is writing, into the cache. As many prefetches would
+    /// mostly be dropped.
+    pub(crate) fn warm(&self, len: usize) {
+        black_box(self.bytes(0, len).iter().step_by(LINE_BYTES).fold(0, |bits, byte| bits | byte));
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use std::{error, fmt};
 use super::RankedTrie;
 use crate::codec::{Codec, Sample};
 use crate::directory::{Fence, Shards};
-use crate::rebuild::{Batch, Brief, Outlook};
+use crate::rebuild::{Batch, Brief, Material, Outlook};
 use crate::records::{Layout, Packed, Plain};
 use crate::shard::Weight;
 use crate::{Options, assert_key_fits};

@@ -6,6 +6,8 @@ use super::ledger::Place;
 use super::{Clue, Handle, RankedTrie};
 use crate::access::Exclusive;
 use crate::directory::{BATCH, Shards};
+use crate::rebuild::Outlook;
+use crate::record::Record;
 use crate::records::Layout;
 use crate::shard::Known;
 use crate::{Direction, KeyRange, assert_key_fits};
@@ -119,11 +121,12 @@ impl<L: Layout> RankedTrie<L> {
             return self.remove_handles(doomed.map(|entry| self.handle(&entry)).collect());
         }
         let mut seen = [0, 0];
-        self.rebuild_keeping(first..last + 1, &mut |index, _| {
+        let keeps = |index, _| {
             let rank = seen[usize::from(index != first)];
             seen[usize::from(index != first)] += 1;
             (index == first && rank < kept) || (index == last && rank > last_rank)
-        });
+        };
+        self.rebuild_keeping(first..last + 1, keeps, Outlook::Nowhere);
         self.tidy(first);
         self.count_write(ranks.len() * DROPPED_KEY_LEN);
     }
@@ -150,10 +153,11 @@ impl<L: Layout> RankedTrie<L> {
                 .iter()
                 .map(|handle| bit(handle.record().0))
                 .for_each(|(word, bit)| marks[word] |= bit);
-            self.rebuild_keeping(index..index + 1, &mut |_, record| {
+            let keeps = |_, record: Record| {
                 let (word, bit) = bit(record.0);
                 marks[word] & bit == 0
-            });
+            };
+            self.rebuild_keeping(index..index + 1, keeps, Outlook::Nowhere);
         }
         for index in self.remove_singly(&singles) {
             thinned.extend(self.shards.fence(index).cloned());

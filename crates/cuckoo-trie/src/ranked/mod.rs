@@ -161,8 +161,9 @@ impl<L: Layout> RankedTrie<L> {
         clue: Clue,
     ) -> Result<Handle, Handle> {
         assert_key_fits(key);
-        let Place { index, number } = clue.place(&self.shards, key);
+        let (mut place, mut is_rebuilt) = (clue.place(&self.shards, key), false);
         let handle = loop {
+            let Place { index, number } = place;
             let shard = self.shards.shard_mut(number);
             let mut arrival = Arrival::new(key, value, &mut self.scratch);
             arrival.is_fetched = clue.known().is_fetched;
@@ -177,6 +178,9 @@ impl<L: Layout> RankedTrie<L> {
                     break Handle::new(number, record);
                 }
                 Insertion::Full(shortage) if self.grow(number, shortage) => {}
+                Insertion::Full(_) if !is_rebuilt && self.rebuild_for(index, key) => {
+                    (place, is_rebuilt) = (self.shards.place_for(key), true);
+                }
                 Insertion::Full(_) => break self.rebuild_admitting(index, key, value),
             }
         };

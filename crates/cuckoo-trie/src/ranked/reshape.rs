@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::{Handle, Move, RankedTrie};
 use crate::directory::Shards;
-use crate::rebuild::{self, Batch, Brief, MAX_WEIGHT, Outlook};
+use crate::rebuild::{self, Batch, Brief, MAX_WEIGHT, Material, Outlook, Rebuilt};
 use crate::record::Record;
-use crate::records::Layout;
+use crate::records::{Layout, Style};
 use crate::shard::{Shard, Shortage};
 
 /// May change a rebuild's entries, and names the one whose new handle is wanted.
@@ -21,6 +21,19 @@ impl<L: Layout> RankedTrie<L> {
         self.rebuilder.count_copied(copied.unwrap_or(0));
         self.move_step();
         copied.is_some()
+    }
+
+    /// Rebuilds shard `index` before a new key, which is then likely to fit. Returns false, with
+    /// nothing done, if that would have to read its keys.
+    #[cold]
+    pub(super) fn rebuild_for(&mut self, index: usize, key: &[u8]) -> bool {
+        let shard = self.shards.at(index).expect("the shard is there");
+        let outlook = match shard.rank(key).0 {
+            0 => Outlook::At(0),
+            rank if rank == shard.len() => Outlook::At(rank - 1),
+            _ => Outlook::Anywhere,
+        };
+        self.excerpt(index, |_| true, outlook)
     }
 
     /// Rebuilds shard `index` with a new key, and returns its handle.
@@ -51,15 +64,19 @@ impl<L: Layout> RankedTrie<L> {
     pub(super) fn rebuild_keeping(
         &mut self,
         span: Range<usize>,
-        keeps: &mut dyn FnMut(usize, Record) -> bool,
+        mut keeps: impl FnMut(usize, Record) -> bool,
+        outlook: Outlook,
     ) {
-        self.rebuild(span, keeps, &|_| (None, Outlook::Nowhere));
+        let first = span.start;
+        if span.len() > 1 || !self.excerpt(first, |record| keeps(first, record), outlook) {
+            self.rebuild(span, &mut keeps, &|_| (None, outlook));
+        }
     }
 
     /// Rebuilds a shard with the trie's present codec, and with room for tags if it has any.
     pub(super) fn restyle(&mut self, number: u32) {
         let index = self.shards.place_of(number).index;
-        self.rebuild_keeping(index..index + 1, &mut |_, _| true);
+        self.rebuild_keeping(index..index + 1, |_, _| true, Outlook::Nowhere);
     }
 
     /// Splits the shard that now has this number, if a rebuild would.
@@ -69,7 +86,7 @@ impl<L: Layout> RankedTrie<L> {
             shard.len() > 1 && shard.weight(self.rebuilder.limits()) > MAX_WEIGHT
         }) {
             let index = self.shards.place_of(number).index;
-            self.rebuild(index..index + 1, &mut |_, _| true, &|_| (None, Outlook::Anywhere));
+            self.rebuild_keeping(index..index + 1, |_, _| true, Outlook::Anywhere);
         }
     }
 
@@ -82,9 +99,29 @@ impl<L: Layout> RankedTrie<L> {
         if partner.is_some()
             || self.shards.at(index).is_some_and(|shard| shard.is_wasteful(is_alone))
         {
-            self.rebuild_keeping(rebuild::span(index, partner), &mut |_, _| true);
+            self.rebuild_keeping(rebuild::span(index, partner), |_, _| true, Outlook::Nowhere);
             self.move_step();
         }
+    }
+
+    /// Rebuilds one shard with the entries that `keeps` accepts, if that can be done without reading
+    /// their keys. Returns whether it did.
+    fn excerpt(
+        &mut self,
+        index: usize,
+        keeps: impl FnMut(Record) -> bool,
+        outlook: Outlook,
+    ) -> bool {
+        let old = self.shards.hold(index);
+        if old.has_long_keys() {
+            return false;
+        }
+        let style = self.packer.style_after(old.records().style());
+        self.replace(index..index + 1, &old.choose(keeps), (&style, outlook), None);
+        // The pool learns of the old shard's memory only now.
+        drop(old);
+        self.look_for_misplaced();
+        true
     }
 
     fn rebuild(
@@ -102,27 +139,43 @@ impl<L: Layout> RankedTrie<L> {
             batch.read(shard, style.has_tags || !L::PACKS, |record| keeps(*index, record));
         }
         let (followed, outlook) = edit(&mut batch);
-        let fence = self.shards.fence(span.start).expect("the shard is there");
-        let brief = Brief { fence, end: self.shards.fence(span.end), style: &style, outlook };
-        let rebuilt = self.rebuilder.rebuild(&batch, &brief);
-
-        let new = self.shards.replace(span, rebuilt.shards);
-        let numbers = new.iter().flat_map(|&(number, len)| std::iter::repeat_n(number, len));
-        let mut handles =
-            numbers.zip(&rebuilt.records).map(|(number, &record)| Handle::new(number, record));
-        if batch.origins().any(|(tag, _)| tag != 0) {
-            self.moves.reserve(batch.len());
-            for ((tag, origin), to) in batch.origins().zip(handles.clone()) {
-                if let (1.., Some((number, record))) = (tag, origin) {
-                    self.moves.push(Move { tag, from: Handle::new(number, record), to });
-                }
-            }
-        }
-        let followed = followed.and_then(|index| handles.nth(index));
-        // The pool learns of the old shards' memory only now.
+        let followed = self.replace(span, &batch, (&style, outlook), followed);
         drop(batch);
         drop(old);
         self.look_for_misplaced();
         followed
+    }
+
+    /// Puts shards made of `material` in place of those of `span`, and returns the handle of the entry
+    /// that is `followed`.
+    fn replace(
+        &mut self,
+        span: Range<usize>,
+        material: &impl Material<L>,
+        (style, outlook): (&Style, Outlook),
+        followed: Option<usize>,
+    ) -> Option<Handle> {
+        let fence = self.shards.fence(span.start).expect("the shard is there");
+        let brief = Brief { fence, end: self.shards.fence(span.end), style, outlook };
+        let Rebuilt { shards, records } = self.rebuilder.rebuild(material, &brief);
+        let (mut start, mut handle, first_move) = (0, None, self.moves.len());
+        for (number, len) in self.shards.replace(span, shards) {
+            let (run, to) =
+                (start..start + len, |index: usize| Handle::new(number, records[index]));
+            if style.has_tags || !L::PACKS {
+                let moved = material.origins(run.clone()).zip(&records[run.clone()]);
+                self.moves.extend(moved.map(|((tag, shard, from), &to)| Move {
+                    tag,
+                    from: Handle::new(shard, from),
+                    to: Handle::new(number, to),
+                }));
+            }
+            (start, handle) =
+                (run.end, followed.filter(|index| run.contains(index)).map(to).or(handle));
+        }
+        if self.moves[first_move..].iter().any(|moved| moved.tag == 0) {
+            self.moves.retain(|moved| moved.tag != 0);
+        }
+        handle
     }
 }

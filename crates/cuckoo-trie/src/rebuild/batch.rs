@@ -3,12 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::Material;
 use crate::codec::Codec;
 use crate::directory::Fence;
 use crate::key::shared_len;
 use crate::record::Record;
 use crate::records::{Draft, PackedKey, Records, Source, long_bytes};
-use crate::shard::{Shard, Sorted};
+use crate::shard::{Blueprint, Shard, Sorted};
 
 pub(crate) struct Batch<'a, R> {
     items: Vec<Item>,
@@ -50,7 +51,7 @@ struct Item {
 }
 
 /// A run of a batch that is to be one shard.
-pub(super) struct Piece<'a, R> {
+struct Piece<'a, R> {
     batch: &'a Batch<'a, R>,
     items: &'a [Item],
 }
@@ -72,7 +73,7 @@ impl<'a, R: Records> Batch<'a, R> {
         mut keeps: impl FnMut(Record) -> bool,
     ) {
         let (records, source) = (shard.records(), self.sources.len() as u8);
-        records.arena().prefetch_span(0..records.usage().used());
+        records.arena().warm(records.usage().used());
         self.sources.push(shard);
         self.items.reserve(shard.len() + 1);
         self.bytes.reserve(
@@ -193,10 +194,6 @@ impl<'a, R: Records> Batch<'a, R> {
         self.items[index].value = value;
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.items.len()
-    }
-
     #[inline]
     fn is_long(item: &Item) -> bool {
         item.len as usize > R::MAX_INLINE_KEY
@@ -225,42 +222,6 @@ impl<'a, R: Records> Batch<'a, R> {
         self.key_of(&self.items[index])
     }
 
-    /// About the bytes that an entry takes in an arena, and outside it.
-    #[inline]
-    pub(crate) fn sizes(&self, index: usize) -> (usize, usize) {
-        let item = &self.items[index];
-        (item.size.into(), if Self::is_long(item) { long_bytes(item.len as usize) } else { 0 })
-    }
-
-    /// The bytes that building from the batch reads.
-    pub(super) fn work(&self) -> usize {
-        let read = |item: &Item| if Self::is_long(item) { item.shared } else { item.len };
-        self.items.iter().map(|item| R::OVERHEAD + read(item) as usize).sum()
-    }
-
-    /// The cut that gives the shortest fence, and so the longest prefixes on both sides.
-    pub(crate) fn best_cut(&self, candidates: Range<usize>) -> usize {
-        let middle = candidates.start.midpoint(candidates.end);
-        let badness = |&cut: &usize| (self.items[cut].shared, cut.abs_diff(middle));
-        candidates.min_by_key(badness).expect("there is a candidate")
-    }
-
-    /// The shortest fence between entry `index` and the one before.
-    pub(crate) fn fence_before(&self, index: usize) -> Fence {
-        let item = &self.items[index];
-        Fence::new(self.key_of(item), item.shared as usize + 1, self.long_key_of(item))
-    }
-
-    /// Each entry's tag, and the number of the shard and the record that it had, if any.
-    pub(crate) fn origins(&self) -> impl Iterator<Item = (u32, Option<(u32, Record)>)> {
-        self.items.iter().map(|item| match item.origin {
-            Origin::Shard { source, record } => {
-                (item.tag, Some((self.sources[usize::from(source)].number(), record)))
-            }
-            _ => (item.tag, None),
-        })
-    }
-
     #[inline]
     fn source_of(&self, item: &Item) -> Source<'_, R> {
         match (item.origin, &self.codec) {
@@ -275,9 +236,52 @@ impl<'a, R: Records> Batch<'a, R> {
             _ => Source::Nothing,
         }
     }
+}
 
-    pub(super) fn piece(&self, run: Range<usize>) -> Piece<'_, R> {
-        Piece { batch: self, items: &self.items[run] }
+impl<R: Records> Material<R> for Batch<'_, R> {
+    fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    #[inline]
+    fn sizes(&self, index: usize) -> (usize, usize) {
+        let item = &self.items[index];
+        (item.size.into(), if Self::is_long(item) { long_bytes(item.len as usize) } else { 0 })
+    }
+
+    fn work(&self) -> usize {
+        let read = |item: &Item| if Self::is_long(item) { item.shared } else { item.len };
+        self.items.iter().map(|item| R::OVERHEAD + read(item) as usize).sum()
+    }
+
+    fn best_cut(&self, candidates: Range<usize>) -> usize {
+        let middle = candidates.start.midpoint(candidates.end);
+        let badness = |&cut: &usize| (self.items[cut].shared, cut.abs_diff(middle));
+        candidates.min_by_key(badness).expect("there is a candidate")
+    }
+
+    fn fence_before(&self, index: usize) -> Fence {
+        let item = &self.items[index];
+        Fence::new(self.key_of(item), item.shared as usize + 1, self.long_key_of(item))
+    }
+
+    fn build(
+        &self,
+        run: Range<usize>,
+        blueprint: &Blueprint<'_>,
+        placed: &mut Vec<Record>,
+    ) -> Option<Shard<R>> {
+        Shard::build(&Piece { batch: self, items: &self.items[run] }, blueprint, placed)
+    }
+
+    #[inline]
+    fn origins(&self, run: Range<usize>) -> impl Iterator<Item = (u32, u32, Record)> {
+        self.items[run].iter().map(|item| match item.origin {
+            Origin::Shard { source, record } => {
+                (item.tag, self.sources[usize::from(source)].number(), record)
+            }
+            _ => (0, 0, Record::HEAD),
+        })
     }
 }
 

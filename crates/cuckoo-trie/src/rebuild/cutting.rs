@@ -1,8 +1,8 @@
-//! Cutting a batch into shards, and choosing how much room each gets.
+//! Cutting sorted entries into shards, and choosing how much room each gets.
 
 use std::ops::Range;
 
-use super::{Batch, Rebuilder};
+use super::{Material, Rebuilder};
 use crate::directory::Fence;
 use crate::record::Record;
 use crate::records::{Records, Style};
@@ -34,7 +34,7 @@ pub(crate) enum Outlook {
 }
 
 impl Outlook {
-    /// For a batch of `len` entries into which the one at `index` has just been admitted.
+    /// For `len` entries among which the one at `index` has just been admitted.
     pub(crate) fn after_arrival(index: usize, len: usize) -> Self {
         if index == 0 || index == len - 1 { Self::At(index) } else { Self::Anywhere }
     }
@@ -59,49 +59,49 @@ pub(crate) struct Rebuilt<R> {
     pub(crate) records: Vec<Record>,
 }
 
-struct Cutter<'a, R> {
+struct Cutter<'a, R, M> {
     rebuilder: &'a Rebuilder,
-    batch: &'a Batch<'a, R>,
+    material: &'a M,
     /// The bytes inside and outside an arena of the entries before each.
     totals: Vec<(usize, usize)>,
     rebuilt: Rebuilt<R>,
 }
 
 impl Rebuilder {
-    /// Builds shards from a whole batch.
+    /// Builds shards from all the entries.
     pub(crate) fn rebuild<R: Records>(
         &self,
-        batch: &Batch<'_, R>,
+        material: &impl Material<R>,
         brief: &Brief<'_>,
     ) -> Rebuilt<R> {
-        self.count_copied(batch.work());
-        let mut cutter = Cutter::new(self, batch, batch.len());
-        cutter.cut(0..batch.len(), brief);
+        self.count_copied(material.work());
+        let mut cutter = Cutter::new(self, material, material.len());
+        cutter.cut(0..material.len(), brief);
         cutter.rebuilt
     }
 
     /// Builds the first `len` entries into one shard, or if they do not fit into several.
     pub(crate) fn build_first<R: Records>(
         &self,
-        batch: &Batch<'_, R>,
+        material: &impl Material<R>,
         len: usize,
         brief: &Brief<'_>,
     ) -> Rebuilt<R> {
-        let mut cutter = Cutter::new(self, batch, len);
+        let mut cutter = Cutter::new(self, material, len);
         cutter.build_or_halve(0..len, brief);
         cutter.rebuilt
     }
 }
 
-impl<'a, R: Records> Cutter<'a, R> {
-    fn new(rebuilder: &'a Rebuilder, batch: &'a Batch<'a, R>, len: usize) -> Self {
+impl<'a, R: Records, M: Material<R>> Cutter<'a, R, M> {
+    fn new(rebuilder: &'a Rebuilder, material: &'a M, len: usize) -> Self {
         let mut totals = vec![(0, 0); len + 1];
         for index in 0..len {
-            let (inside, outside) = batch.sizes(index);
+            let (inside, outside) = material.sizes(index);
             totals[index + 1] = (totals[index].0 + inside, totals[index].1 + outside);
         }
         let rebuilt = Rebuilt { shards: Vec::new(), records: Vec::with_capacity(len) };
-        Self { rebuilder, batch, totals, rebuilt }
+        Self { rebuilder, material, totals, rebuilt }
     }
 
     fn weight(&self, run: Range<usize>) -> Weight {
@@ -142,8 +142,8 @@ impl<'a, R: Records> Cutter<'a, R> {
             }
         }
         let leeway = 2 * (cuts.start - run.start).min(run.end - cuts.start) / CUT_LEEWAY;
-        let cut = self.batch.best_cut(cuts.start - leeway..cuts.start + leeway + 1);
-        let fence = self.batch.fence_before(cut);
+        let cut = self.material.best_cut(cuts.start - leeway..cuts.start + leeway + 1);
+        let fence = self.material.fence_before(cut);
         self.cut(run.start..cut, &Brief { end: Some(&fence), ..*brief });
         self.cut(cut..run.end, &Brief { fence: &fence, ..*brief });
     }
@@ -180,6 +180,6 @@ impl<'a, R: Records> Cutter<'a, R> {
             },
             seeds: &|| rebuilder.next_seed(),
         };
-        Shard::build(&self.batch.piece(run.clone()), &blueprint, &mut self.rebuilt.records)
+        self.material.build(run.clone(), &blueprint, &mut self.rebuilt.records)
     }
 }

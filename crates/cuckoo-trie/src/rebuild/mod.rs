@@ -1,11 +1,13 @@
 //! Splitting, merging, compacting, repacking and reseeding, which are all one operation: the keys of
-//! neighbouring shards are read in order and built into as many new shards as they need.
+//! neighbouring shards are taken in order and built into as many new shards as they need. Those of a
+//! [`Batch`] have been read. Those of a [`Choice`](crate::shard::Choice) stay in their one shard.
 //!
 //! Shards are bounded in size, so a rebuild is bounded in time whatever the size of the trie. Each
 //! comes out with room to spare and with no garbage, so the writes that lead to its next rebuild
 //! pay for that.
 
 mod batch;
+mod chosen;
 mod cutting;
 
 use std::ops::Range;
@@ -13,17 +15,40 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) use batch::Batch;
-pub(crate) use cutting::{Brief, MAX_WEIGHT, Outlook};
+pub(crate) use cutting::{Brief, MAX_WEIGHT, Outlook, Rebuilt};
 
 use crate::Options;
-use crate::directory::Shards;
+use crate::directory::{Fence, Shards};
 use crate::memory::Pool;
+use crate::record::Record;
 use crate::records::Records;
-use crate::shard::{Limits, Weight};
+use crate::shard::{Blueprint, Limits, Shard, Weight};
 use crate::sync::Shared64;
 
 /// A shard lighter than this is rebuilt together with a neighbour.
 const MERGE_BELOW: Weight = Weight::percent(12);
+
+/// The entries that a rebuild works from, in key order.
+pub(crate) trait Material<R> {
+    fn len(&self) -> usize;
+    /// About the bytes that an entry takes in an arena, and outside it.
+    fn sizes(&self, index: usize) -> (usize, usize);
+    /// The bytes that building from all of it reads.
+    fn work(&self) -> usize;
+    /// The cut that gives the shortest fence, and so the longest prefixes on both sides.
+    fn best_cut(&self, candidates: Range<usize>) -> usize;
+    /// The shortest fence between entry `index` and the one before.
+    fn fence_before(&self, index: usize) -> Fence;
+    /// Builds a shard and appends each entry's record to `placed`. Returns `None` if they do not fit.
+    fn build(
+        &self,
+        run: Range<usize>,
+        blueprint: &Blueprint<'_>,
+        placed: &mut Vec<Record>,
+    ) -> Option<Shard<R>>;
+    /// Each entry's tag, and the number of the shard and the record that it had. A new one has no tag.
+    fn origins(&self, run: Range<usize>) -> impl Iterator<Item = (u32, u32, Record)>;
+}
 
 pub(crate) struct Rebuilder {
     limits: Limits,

@@ -92,6 +92,15 @@ pub(crate) struct Draft<'a, R> {
     pub(crate) source: Source<'a, R>,
 }
 
+/// All of a record but its key.
+#[derive(Clone, Copy)]
+pub(crate) struct Summary {
+    pub(crate) value: u64,
+    pub(crate) tag: u32,
+    pub(crate) record: Record,
+    pub(crate) size: u16,
+}
+
 /// What a draft's codes may be copied from.
 pub(crate) enum Source<'a, R> {
     Nothing,
@@ -125,6 +134,16 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
     /// Lays out `drafts` in their order, and appends the record of each to `records`.
     fn build<'a>(
         drafts: impl ExactSizeIterator<Item = Draft<'a, Self>> + Clone,
+        order: &Order<'_>,
+        records: &mut Vec<Record>,
+    ) -> Option<Self>;
+
+    /// The same for some of these records, none of them long, whose keys have these lengths. The prefix
+    /// gets no shorter.
+    fn excerpt(
+        &self,
+        chosen: &[Summary],
+        key_lens: &[u16],
         order: &Order<'_>,
         records: &mut Vec<Record>,
     ) -> Option<Self>;
@@ -208,6 +227,16 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
         previous.set(predecessor.0);
         self.links(predecessor)[0].set(record.0);
         self.links(successor)[1].set(record.0);
+    }
+
+    #[inline(always)]
+    fn summary(&self, record: Record) -> Summary {
+        Summary {
+            value: self.value(record),
+            tag: self.tag(record),
+            record,
+            size: self.size(record) as u16,
+        }
     }
 
     /// The records in key order.

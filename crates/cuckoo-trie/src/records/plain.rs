@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use super::long_keys::LongKeys;
 use super::reach::Reach;
-use super::{Arrival, Draft, Order, Records, Style, Suffix, Usage, long_bytes};
+use super::{Arrival, Draft, Order, Records, Style, Suffix, Summary, Usage, long_bytes};
 use crate::access::{Access, Version};
 use crate::memory::Arena;
 use crate::record::Record;
@@ -27,6 +27,19 @@ const HEAD_BYTES: usize = size_for(0);
 
 const fn size_for(stored: usize) -> usize {
     (KEY + stored).next_multiple_of(Plain::UNIT)
+}
+
+/// What a new record is to have for a key.
+enum Body<'a> {
+    Inline(&'a [u8]),
+    Long(Arc<[u8]>),
+}
+
+impl Body<'_> {
+    #[inline]
+    fn size(&self) -> usize {
+        size_for(if let Self::Inline(suffix) = self { suffix.len() } else { 0 })
+    }
 }
 
 /// The default layout. Keys are kept as they are, so an entry lends its bytes, and any value or tag
@@ -68,26 +81,50 @@ impl Plain {
         self.length(record).checked_sub(LONG)
     }
 
-    #[inline]
-    fn size_of_key(key: &[u8], prefix_len: usize) -> usize {
-        size_for(if key.len() > Self::MAX_INLINE_KEY { 0 } else { key.len() - prefix_len })
-    }
-
     /// Fills in a record at `at`, where the caller has reserved room for it.
     #[inline]
     #[allow(unsafe_code)]
-    fn write(&self, at: usize, key: &[u8], long_key: Option<Arc<[u8]>>, value: u64) -> Record {
-        let (length, stored) = match long_key {
-            Some(key) => (LONG + self.long_keys.push(key), &[][..]),
-            None => ((key.len() - self.prefix_len) as u16, &key[self.prefix_len..]),
+    fn write(&self, at: usize, body: Body<'_>, value: u64) -> Record {
+        let (length, stored) = match body {
+            Body::Long(key) => (LONG + self.long_keys.push(key), &[][..]),
+            Body::Inline(suffix) => (suffix.len() as u16, suffix),
         };
-        // SAFETY: both callers have just reserved `size_of_key` bytes, and told nobody where.
+        // SAFETY: both callers have just reserved the body's size, and told nobody where.
         unsafe {
             self.arena.write(at + LENGTH, &length.to_le_bytes());
             self.arena.write(at + KEY, stored);
         }
         self.value_cell(Self::record_at(at)).set(value);
         Self::record_at(at)
+    }
+
+    /// Lays out keys with their values and tags, and appends the record of each to `records`.
+    fn lay_out<'a>(
+        entries: impl ExactSizeIterator<Item = (Body<'a>, u64, u32)> + Clone,
+        order: &Order<'_>,
+        records: &mut Vec<Record>,
+    ) -> Option<Self> {
+        let (used, long) = entries.clone().fold((HEAD_BYTES, 0), |(used, long), (body, ..)| {
+            let more = if let Body::Long(key) = &body { long_bytes(key.len()) } else { 0 };
+            (used + body.size(), long + more)
+        });
+        let built = Self {
+            arena: Arena::new(order.pool, (order.room)(used)?, &[]),
+            prefix_len: order.prefix_len,
+            reach: Reach::new(used, entries.len()),
+            long_keys: LongKeys::default(),
+            usage: OwnLine(Usage::new(entries.len(), used, long)),
+        };
+        let (mut at, mut previous) = (HEAD_BYTES, Record::HEAD);
+        for (body, value, tag) in entries {
+            let (size, record) = (body.size(), built.write(at, body, value));
+            built.version(record).0.set(tag);
+            built.link(previous, record);
+            records.push(record);
+            (at, previous) = (at + size, record);
+        }
+        built.link(previous, Record::HEAD);
+        Some(built)
     }
 }
 
@@ -103,28 +140,25 @@ impl Records for Plain {
         order: &Order<'_>,
         records: &mut Vec<Record>,
     ) -> Option<Self> {
-        let prefix_len = order.prefix_len;
-        let (used, long) = drafts.clone().fold((HEAD_BYTES, 0), |(used, long), draft| {
-            let more = draft.long_key.map_or(0, |key| long_bytes(key.len()));
-            (used + Self::size_of_key(draft.key, prefix_len), long + more)
+        let entries = drafts.map(|draft| {
+            let inline = || Body::Inline(&draft.key[order.prefix_len..]);
+            (draft.long_key.cloned().map_or_else(inline, Body::Long), draft.value, draft.tag)
         });
-        let built = Self {
-            arena: Arena::new(order.pool, (order.room)(used)?, &[]),
-            prefix_len,
-            reach: Reach::new(used, drafts.len()),
-            long_keys: LongKeys::default(),
-            usage: OwnLine(Usage::new(drafts.len(), used, long)),
-        };
-        let (mut at, mut previous) = (HEAD_BYTES, Record::HEAD);
-        for draft in drafts {
-            let record = built.write(at, draft.key, draft.long_key.cloned(), draft.value);
-            built.version(record).0.set(draft.tag);
-            built.link(previous, record);
-            records.push(record);
-            (at, previous) = (at + Self::size_of_key(draft.key, prefix_len), record);
-        }
-        built.link(previous, Record::HEAD);
-        Some(built)
+        Self::lay_out(entries, order, records)
+    }
+
+    fn excerpt(
+        &self,
+        chosen: &[Summary],
+        _: &[u16],
+        order: &Order<'_>,
+        records: &mut Vec<Record>,
+    ) -> Option<Self> {
+        let entries = chosen.iter().map(|&Summary { value, tag, record, .. }| {
+            let suffix = &self.bytes(record)[order.prefix_len - self.prefix_len..];
+            (Body::Inline(suffix), value, tag)
+        });
+        Self::lay_out(entries, order, records)
     }
 
     fn copied(&self) -> Self {
@@ -194,13 +228,15 @@ impl Records for Plain {
 
     #[inline]
     fn append<'a, A: Access<'a>>(&self, arrival: &mut Arrival<'_>) -> Result<Record, usize> {
-        let (key, size) = (arrival.key, Self::size_of_key(arrival.key, self.prefix_len));
-        let at = self.usage().reserve::<A>(size, self.arena.len()).ok_or(size)?;
-        let long_key = (key.len() > Self::MAX_INLINE_KEY).then(|| {
+        let key = arrival.key;
+        let is_long = key.len() > Self::MAX_INLINE_KEY;
+        let body =
+            if is_long { Body::Long(key.into()) } else { Body::Inline(&key[self.prefix_len..]) };
+        let at = self.usage().reserve::<A>(body.size(), self.arena.len()).ok_or(body.size())?;
+        if is_long {
             self.usage().count_long_key(key.len());
-            key.into()
-        });
-        Ok(self.write(at, key, long_key, arrival.value))
+        }
+        Ok(self.write(at, body, arrival.value))
     }
 
     #[inline]

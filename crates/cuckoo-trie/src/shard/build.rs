@@ -9,8 +9,10 @@ use super::Shard;
 use crate::hints::{Bounds, DepthTally, Depths, Spread, Stretches};
 use crate::memory::Pool;
 use crate::record::Record;
-use crate::records::{Draft, Order, Records, Style};
-use crate::table::{Children, Colour, Fingerprint, GROUPS, Name, Node, Plan, Symbol, group_of};
+use crate::records::{Draft, Order, PackedKey, Records, Style};
+use crate::table::{
+    Children, Colour, Fingerprint, GROUPS, Name, Node, Plan, Symbol, Table, group_of,
+};
 
 /// Entries in key order.
 pub(crate) trait Sorted<R> {
@@ -37,8 +39,28 @@ pub(crate) struct Blueprint<'a> {
     pub(crate) seeds: &'a dyn Fn() -> u64,
 }
 
-/// Each failure brings a new seed and an eighth more room.
-const MAX_SEEDS: usize = 6;
+impl Blueprint<'_> {
+    /// For the records of `len` entries. Where most values are equal, the median of three is likely
+    /// that value.
+    pub(super) fn order(&self, len: usize, value: impl Fn(usize) -> u64) -> Order<'_> {
+        let mut some = [1, 3, 5].map(|sixth| if len > 0 { value(len * sixth / 6) } else { 0 });
+        some.sort_unstable();
+        Order {
+            pool: self.pool,
+            prefix_len: self.prefix.len(),
+            style: self.style,
+            typical_value: some[1],
+            room: self.arena_bytes,
+        }
+    }
+}
+
+/// Each failure brings a new seed and more room.
+pub(super) const MAX_SEEDS: usize = 6;
+
+pub(super) fn more_room(slots: usize) -> usize {
+    slots + slots / 8 + 6
+}
 
 impl<R: Records> Shard<R> {
     /// Builds a shard and appends each entry's record to `placed`. Returns `None` if they do not fit.
@@ -48,13 +70,7 @@ impl<R: Records> Shard<R> {
         placed: &mut Vec<Record>,
     ) -> Option<Self> {
         let (pool, prefix) = (blueprint.pool, blueprint.prefix);
-        let order = Order {
-            pool,
-            prefix_len: prefix.len(),
-            style: blueprint.style,
-            typical_value: typical_value(entries),
-            room: blueprint.arena_bytes,
-        };
+        let order = blueprint.order(entries.len(), |index| entries.value(index));
         let (first, drafts) = (placed.len(), (0..entries.len()).map(|index| entries.draft(index)));
         let records = R::build(drafts, &order, placed)?;
         let placed = &placed[first..];
@@ -62,36 +78,39 @@ impl<R: Records> Shard<R> {
         let nodes = count_nodes(entries, prefix.len());
         let mut slots = (blueprint.slots)(nodes);
         let (table, depths) = (0..MAX_SEEDS).find_map(|_| {
-            let writer = NodeWriter::new(Plan::new(nodes, slots, (blueprint.seeds)()));
-            slots += slots / 8 + 6;
-            let (plan, root, depths) = writer.write(entries, prefix.len(), placed)?;
-            Some((plan.finish(root, pool, blueprint.cells)?, depths))
+            let mut writer = NodeWriter::new(Plan::new(slots, (blueprint.seeds)()), nodes);
+            slots = more_room(slots);
+            let (root, depths) = writer.write(entries, prefix.len(), placed)?;
+            Some((
+                writer.plan.finish(root, writer.nodes.into_iter().rev(), pool, blueprint.cells)?,
+                depths,
+            ))
         })?;
-        Some(Self {
+        let values = (0..entries.len()).map(|index| entries.value(index));
+        Some(Self::assemble(prefix, (records, placed, values), table, depths))
+    }
+
+    /// `sorted` are all of the records.
+    pub(super) fn assemble(
+        prefix: &[u8],
+        (records, sorted, values): (R, &[Record], impl Iterator<Item = u64>),
+        table: Table,
+        depths: Depths,
+    ) -> Self {
+        let start = |index: usize| PackedKey::new(&[], records.suffix(sorted[index])).leading();
+        Self {
             prefix_len: prefix.len() as u32,
             number: 0,
             last_index: 0,
             depths,
-            spread: Spread::survey(
-                placed,
-                |index| &entries.key(index)[prefix.len()..],
-                table.used_cells(),
-            ),
-            stretches: Stretches::new(&records, placed),
-            bounds: Bounds::new((0..entries.len()).map(|index| entries.value(index))),
+            spread: Spread::survey(sorted, start, table.used_cells()),
+            stretches: Stretches::new(&records, sorted),
+            bounds: Bounds::new(values),
             table,
             records,
             prefix: prefix.into(),
-        })
+        }
     }
-}
-
-/// Where most values are equal, the median of three is likely that value.
-fn typical_value<R>(entries: &impl Sorted<R>) -> u64 {
-    let value = |index| if index < entries.len() { entries.value(index) } else { 0 };
-    let mut some = [1, 3, 5].map(|sixth| value(entries.len() * sixth / 6));
-    some.sort_unstable();
-    some[1]
 }
 
 /// The depth at which a key's path parts from that of the next, or zero for the last.
@@ -136,35 +155,30 @@ struct Subtree {
 
 struct NodeWriter {
     plan: Plan,
+    /// Children come before their parents.
+    nodes: Vec<(Name, Node)>,
     open: Vec<OpenBranch>,
-    /// How many colours each hash has given out.
-    colours: Vec<u8>,
     tally: DepthTally,
 }
 
 impl NodeWriter {
-    fn new(plan: Plan) -> Self {
-        Self {
-            colours: vec![0; plan.hasher().range()],
-            plan,
-            open: Vec::new(),
-            tally: DepthTally::new(),
-        }
+    fn new(plan: Plan, nodes: usize) -> Self {
+        Self { plan, nodes: Vec::with_capacity(nodes), open: Vec::new(), tally: DepthTally::new() }
     }
 
     fn write<R>(
-        mut self,
+        &mut self,
         entries: &impl Sorted<R>,
         prefix_len: usize,
         records: &[Record],
-    ) -> Option<(Plan, Node, Depths)> {
+    ) -> Option<(Node, Depths)> {
         let hasher = *self.plan.hasher();
         self.open_branch(hasher.root(), 0)?;
         for (index, &record) in records.iter().enumerate() {
-            let (suffix, shared) =
-                (&entries.key(index)[prefix_len..], parting(entries, index, prefix_len));
+            let (key, shared) = (entries.key(index), parting(entries, index, prefix_len));
+            let suffix = &key[prefix_len..];
             let mut subtree =
-                Subtree { node: Node::leaf(record, Fingerprint::of(suffix)), branch: None };
+                Subtree { node: Node::leaf(record, Fingerprint::of(key)), branch: None };
             loop {
                 let top = self.open.last()?;
                 let depth = top.depth.max(shared);
@@ -182,17 +196,15 @@ impl NodeWriter {
             }
         }
         let root = self.close_branch(records.last().copied().unwrap_or(Record::HEAD))?;
-        Some((self.plan, root.node.with_parent(Colour::NONE), self.tally.depths(records.len())))
+        Some((root.node.with_parent(Colour::NONE), self.tally.depths(records.len())))
     }
 
     #[inline]
     fn open_branch(&mut self, name: Name, depth: usize) -> Option<()> {
-        let given = &mut self.colours[name.hash as usize];
-        let colour = Colour(*given);
-        *given += 1;
+        let colour = self.plan.colour(name)?;
         let (children, group_leaves) = Default::default();
         self.open.push(OpenBranch { name, depth, colour, leaves: 0, children, group_leaves });
-        (colour != Colour::NONE).then_some(())
+        Some(())
     }
 
     /// Makes `subtree`, which holds the key `suffix`, a child of the deepest open branch.
@@ -231,6 +243,6 @@ impl NodeWriter {
     #[inline]
     fn emit(&mut self, name: Name, depth: usize, node: Node) {
         self.tally.count(depth, node.is_leaf(), node.leaves());
-        self.plan.add(name, node);
+        self.nodes.push((name, node));
     }
 }

@@ -22,7 +22,7 @@ impl<R: Records> Shard<R> {
     fn check_list(&self, ranked: bool) -> Check<Vec<(Record, Vec<u8>)>> {
         let (records, usage) = (&self.records, self.records.usage());
         let mut listed: Vec<(Record, Vec<u8>)> = Vec::new();
-        let (mut live, mut long_live, mut previous) = (0, 0, Record::HEAD);
+        let (mut live, mut long_live, mut saved, mut previous) = (0, 0, 0, Record::HEAD);
         for record in records.list().take(self.len() + 1).chain([Record::HEAD]) {
             ensure(records.previous(record) == previous, "next and previous links disagree")?;
             ensure(
@@ -46,6 +46,7 @@ impl<R: Records> Shard<R> {
                 !ranked || self.bounds.covers(record, records.value(record)),
                 "a value is out of bounds",
             )?;
+            saved += suffix.len() - records.suffix(record).stored_len();
             (live, previous) = (live + records.size(record), record);
             listed.push((record, suffix));
         }
@@ -53,6 +54,7 @@ impl<R: Records> Shard<R> {
             live < usage.live() && long_live == usage.long_live(),
             "the bytes in use are miscounted",
         )?;
+        ensure(saved == records.saved_bytes(), "the bytes saved are miscounted")?;
         ensure(listed.len() == self.len(), "the key count is wrong")?;
         Ok(listed)
     }
@@ -73,7 +75,8 @@ impl<R: Records> Shard<R> {
             ensure(under_jump == (node.parent() == Colour::NONE), "a parent colour is wrong")?;
             if node.is_leaf() {
                 ensure(below.len() == 1, "a leaf stands for several keys")?;
-                ensure(node.is_leaf_with(Fingerprint::of(&below[0].1)), "a fingerprint is wrong")?;
+                let key = [self.prefix(), &below[0].1].concat();
+                ensure(node.is_leaf_with(Fingerprint::of(&key)), "a fingerprint is wrong")?;
             } else if node.is_jump() {
                 let mut buffer = Vec::new();
                 let bytes = self.jumped_bytes(&step, &mut buffer).or(Err("a jump is too long"))?;

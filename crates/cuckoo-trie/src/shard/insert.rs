@@ -182,7 +182,7 @@ impl<R: Records> Shard<R> {
         };
         let toggled = toggled.ok_or(Refusal::ShardFull(Shortage::Cells))?;
         let record = self.enlist::<A>(arrival, path, predecessor, branch.depth() + 1, 1)?;
-        let leaf = Node::leaf(record, Fingerprint::of(suffix));
+        let leaf = Node::leaf(record, Fingerprint::of(arrival.key));
         claim.fill::<A>(leaf.with_parent(branch.node.colour()));
         let change = Change::added(record, predecessor);
         branch.slot.overwrite(self.updated::<A>(self.table.apply::<A>(toggled), || symbol, change));
@@ -259,7 +259,7 @@ impl<R: Records> Shard<R> {
 
         let added = 1 + i32::from(adopted.is_none()) + i32::from(fork_claim.is_some());
         let record = self.enlist::<A>(arrival, path, predecessor, at + 1, added)?;
-        our_claim.fill::<A>(Node::leaf(record, Fingerprint::of(suffix)).with_parent(colour));
+        our_claim.fill::<A>(Node::leaf(record, Fingerprint::of(arrival.key)).with_parent(colour));
         their_claim.fill::<A>(rest.with_parent(colour));
         let mut top = Node::fork(colour, ours, theirs)
             .with_max(if ours > theirs { record } else { old.node.max() })

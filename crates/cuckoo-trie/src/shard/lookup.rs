@@ -42,30 +42,27 @@ impl<R: Records> Shard<R> {
     /// The second stage: finds a record that is likely the key's, and starts to fetch it.
     #[inline(always)]
     pub(crate) fn probe<'a, A: Access<'a>>(&self, key: &[u8]) -> Option<Record> {
-        let (suffix, depths) = self.probe_plan(key);
-        let record = match self.probe_homes::<A, 0>(suffix, depths) {
+        let record = match self.probe_homes::<A, 0>(key) {
             Some(record) => record,
-            None => self.probe_second_homes::<A>(suffix, depths)?,
+            None => self.probe_second_homes::<A>(key)?,
         };
         self.records.prefetch(record);
         Some(record)
     }
 
     #[inline(never)]
-    fn probe_second_homes<'a, A: Access<'a>>(&self, suffix: &[u8], depths: u64) -> Option<Record> {
+    fn probe_second_homes<'a, A: Access<'a>>(&self, key: &[u8]) -> Option<Record> {
+        let (suffix, depths) = self.probe_plan(key);
         each_name(*self.table.hasher(), suffix, depths, |name, _| {
             self.table.prefetch_second_home(name)
         });
-        self.probe_homes::<A, 1>(suffix, depths)
+        self.probe_homes::<A, 1>(key)
     }
 
     #[inline(always)]
-    fn probe_homes<'a, A: Access<'a>, const HOME: usize>(
-        &self,
-        suffix: &[u8],
-        depths: u64,
-    ) -> Option<Record> {
-        let (hasher, fingerprint) = (*self.table.hasher(), Fingerprint::of(suffix));
+    fn probe_homes<'a, A: Access<'a>, const HOME: usize>(&self, key: &[u8]) -> Option<Record> {
+        let (suffix, depths) = self.probe_plan(key);
+        let (hasher, fingerprint) = (*self.table.hasher(), Fingerprint::of(key));
         let is_ours = |node: Node| node.is_leaf_with(fingerprint);
         let leaf = |name, _| self.table.peek::<A>(hasher.homes(name)[HOME], is_ours);
         find_name(hasher, suffix, depths, leaf).map(Node::max)
@@ -78,29 +75,30 @@ impl<R: Records> Shard<R> {
         key: &[u8],
         candidate: Option<Record>,
     ) -> Option<Record> {
-        let suffix = self.suffix_of(key);
         if let Some(record) = candidate
-            && self.records.suffix(record).equals(suffix)
+            && self.records.suffix(record).equals(self.suffix_of(key))
             && (!A::SHARED || self.records.version(record).is_settled())
         {
             return Some(record);
         }
-        self.lookup_from_root::<A>(suffix)
+        self.lookup_from_root::<A>(key)
     }
 
     #[inline(never)]
-    fn lookup_from_root<'a, A: Access<'a>>(&'a self, suffix: &[u8]) -> Option<Record> {
+    fn lookup_from_root<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Option<Record> {
+        let suffix = self.suffix_of(key);
         A::run(|access| {
             self.prefetch_path(suffix);
             let node = self.follow(access, suffix, drop)?.step.node;
             access.validate()?;
-            Ok(self.is_leaf_of(node, suffix).then(|| node.max()))
+            Ok(self.is_leaf_of(node, key).then(|| node.max()))
         })
     }
 
     #[inline]
-    pub(super) fn is_leaf_of(&self, node: Node, suffix: &[u8]) -> bool {
-        node.is_leaf_with(Fingerprint::of(suffix)) && self.records.suffix(node.max()).equals(suffix)
+    pub(super) fn is_leaf_of(&self, node: Node, key: &[u8]) -> bool {
+        node.is_leaf_with(Fingerprint::of(key))
+            && self.records.suffix(node.max()).equals(self.suffix_of(key))
     }
 }
 

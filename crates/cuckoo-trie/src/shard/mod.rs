@@ -6,6 +6,8 @@
 mod ancestors;
 mod build;
 mod check;
+mod copy;
+mod excerpt;
 mod guess;
 mod insert;
 mod lookup;
@@ -20,6 +22,7 @@ mod walk;
 use smallvec::SmallVec;
 
 pub(crate) use build::{Blueprint, Sorted};
+pub(crate) use excerpt::Choice;
 pub(crate) use guess::Lead;
 pub(crate) use insert::Insertion;
 pub(crate) use remove::Known;
@@ -52,6 +55,10 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn len(&self) -> usize {
         self.records.usage().keys()
+    }
+
+    pub(crate) fn has_long_keys(&self) -> bool {
+        self.records.usage().long_live() > 0
     }
 
     #[inline]

@@ -52,8 +52,7 @@ impl<R: Records> Shard<R> {
     ) -> Option<Record> {
         let usage = self.records.usage();
         arch::prefetch(usage);
-        let record =
-            A::run(|access| self.try_remove(access, self.suffix_of(key), known, &accepts))?;
+        let record = A::run(|access| self.try_remove(access, key, known, &accepts))?;
         usage.count_garbage::<A>(self.records.size(record) as isize);
         if key.len() > R::MAX_INLINE_KEY {
             usage.count_long_garbage(key.len());
@@ -65,11 +64,11 @@ impl<R: Records> Shard<R> {
     fn try_remove<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        suffix: &[u8],
+        key: &[u8],
         known: Known,
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Attempt<Option<Record>> {
-        let mut path = Path::new();
+        let (suffix, mut path) = (self.suffix_of(key), Path::new());
         if !known.is_fetched {
             self.prefetch_path(suffix);
         }
@@ -84,7 +83,7 @@ impl<R: Records> Shard<R> {
         if let Some(symbol) = heir {
             self.table.prefetch_node(self.table.hasher().child(branch.name, symbol));
         }
-        if !known.is_present && !self.is_leaf_of(leaf.node, suffix) {
+        if !known.is_present && !self.is_leaf_of(leaf.node, key) {
             return access.validate().map(|()| None);
         }
 

@@ -286,17 +286,22 @@ impl<R: Records> Shard<R> {
         jump: &Step<'_>,
         buffer: &'b mut Vec<u8>,
     ) -> Attempt<&'b [u8]> {
-        let span = jump.depth()..jump.depth() + jump.node.jump_len();
-        let Some(bytes) = jump.node.jump_bytes() else {
-            return self
-                .records
-                .suffix(jump.node.max())
-                .start(span.end, buffer)
-                .get(span)
-                .ok_or(Conflict);
+        self.bytes_of_jump(jump.node, jump.depth(), buffer).ok_or(Conflict)
+    }
+
+    #[inline]
+    pub(super) fn bytes_of_jump<'b>(
+        &'b self,
+        jump: Node,
+        depth: usize,
+        buffer: &'b mut Vec<u8>,
+    ) -> Option<&'b [u8]> {
+        let span = depth..depth + jump.jump_len();
+        let Some(bytes) = jump.jump_bytes() else {
+            return self.records.suffix(jump.max()).start(span.end, buffer).get(span);
         };
         buffer.clear();
         buffer.extend_from_slice(&bytes[..span.len()]);
-        Ok(buffer)
+        Some(buffer)
     }
 }

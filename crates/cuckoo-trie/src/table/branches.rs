@@ -112,6 +112,22 @@ impl Table {
         }
     }
 
+    /// The children in order, with less work for each than `children` takes.
+    #[inline(always)]
+    pub(crate) fn symbols(&self, branch: Node) -> impl Iterator<Item = Symbol> {
+        let window = branch.window().filter(|_| !branch.has_end());
+        let (alphabet, mut bits) = window.unwrap_or((Alphabet::numbered(0), 0));
+        let mut others = window.is_none().then(|| self.children(branch));
+        std::iter::from_fn(move || {
+            if bits == 0 {
+                return others.as_mut()?.next();
+            }
+            let index = bits.trailing_zeros();
+            bits &= bits - 1;
+            Some(alphabet.byte(index).into())
+        })
+    }
+
     #[inline(always)]
     pub(super) fn has_child(&self, branch: Node, symbol: Symbol) -> bool {
         Spot::of(branch, symbol)

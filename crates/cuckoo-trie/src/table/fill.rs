@@ -8,37 +8,51 @@ use super::branches::cells_for;
 use super::cells::MAP_CELLS;
 use super::hash::{Hasher, Home, Label, MAX_BUCKETS, MIN_BUCKETS, Name};
 use super::node::Fanout;
-use super::{Children, GROUPS, Node, Table};
+use super::{Children, Colour, GROUPS, Node, Table, group_of};
 use crate::access::Exclusive;
 use crate::memory::{Bucket, Lines, Pool, SLOTS};
 
-/// The nodes of a table to be. How many cells they need, and so its size, is known only at the end.
+/// A table to be. How many cells its nodes need, and so its size, is known only at the end.
 pub(crate) struct Plan {
     hasher: Hasher,
     buckets: usize,
-    nodes: Vec<(Name, Node)>,
     /// The branches that need cells.
     wide: Vec<(Children, [u16; GROUPS])>,
     cells: usize,
+    /// How many colours each hash has given out.
+    colours: Vec<u8>,
+}
+
+fn buckets_for(slots: usize) -> usize {
+    slots.div_ceil(SLOTS).clamp(MIN_BUCKETS, MAX_BUCKETS - 1)
 }
 
 impl Plan {
-    /// For `nodes` in a table of at least `slots`.
-    pub(crate) fn new(nodes: usize, slots: usize, seed: u64) -> Self {
-        let buckets = slots.div_ceil(SLOTS).clamp(MIN_BUCKETS, MAX_BUCKETS - 1);
-        let (hasher, nodes) = (Hasher::new(buckets, seed), Vec::with_capacity(nodes));
-        Self { hasher, buckets, nodes, wide: Vec::new(), cells: 0 }
+    /// For a table of at least `slots`.
+    pub(crate) fn new(slots: usize, seed: u64) -> Self {
+        let buckets = buckets_for(slots);
+        let hasher = Hasher::new(buckets, seed);
+        Self { hasher, buckets, wide: Vec::new(), cells: 0, colours: vec![0; hasher.range()] }
+    }
+
+    /// Plans for so many slots instead. Returns false if that takes other hashes.
+    pub(crate) fn resize(&mut self, slots: usize) -> bool {
+        let buckets = buckets_for(slots);
+        let suited = self.hasher.suited_to(buckets);
+        suited.map(|hasher| (self.hasher, self.buckets) = (hasher, buckets)).is_some()
+    }
+
+    /// The colour of a new branch, unless there is none left.
+    #[inline]
+    pub(crate) fn colour(&mut self, name: Name) -> Option<Colour> {
+        let given = &mut self.colours[name.hash as usize];
+        let colour = Colour(std::mem::replace(given, *given + 1));
+        (colour != Colour::NONE).then_some(colour)
     }
 
     #[inline]
     pub(crate) fn hasher(&self) -> &Hasher {
         &self.hasher
-    }
-
-    /// Those added last are the likeliest to get their first bucket.
-    #[inline]
-    pub(crate) fn add(&mut self, name: Name, node: Node) {
-        self.nodes.push((name, node));
     }
 
     /// `branch` with the given children, and their leaf counts by group.
@@ -60,11 +74,35 @@ impl Plan {
         })
     }
 
-    /// Returns `None` if the nodes do not fit. `room` gives the cells to have for those in use and
-    /// the buckets.
+    /// The same for some of the children of `old`, which name their greatest key by its rank.
+    #[inline(always)]
+    pub(crate) fn branch_over(&mut self, branch: Node, nodes: &[(Name, Node)], old: Node) -> Node {
+        if branch.leaves() == old.leaves() && old.first_cell().is_none() {
+            return branch.with_children_of(old);
+        } else if let Some((alphabet, _)) = old.window().filter(|_| !old.has_end()) {
+            let bit = |(name, _): &(Name, Node)| alphabet.place(name.symbol.byte().unwrap_or(0)).1;
+            return branch.with_fanout(
+                Fanout::Window { alphabet, bits: nodes.iter().map(bit).sum() },
+                false,
+            );
+        }
+        let (mut children, mut leaves) = (Children::default(), [0; GROUPS]);
+        let mut start = branch.max().0 + 1 - branch.leaves() as u16;
+        for (name, node) in nodes {
+            let end = node.max().0 + 1;
+            children.insert(name.symbol);
+            name.symbol.byte().inspect(|&byte| leaves[group_of(byte)] += end - start);
+            start = end;
+        }
+        self.branch(branch, children, &leaves)
+    }
+
+    /// Returns `None` if the nodes do not fit. The earlier are the likelier to get their first bucket.
+    /// `room` gives the cells to have for those in use and the buckets.
     pub(crate) fn finish(
         self,
         root: Node,
+        nodes: impl Iterator<Item = (Name, Node)>,
         pool: &Arc<Pool>,
         room: impl Fn(usize, usize) -> usize,
     ) -> Option<Table> {
@@ -78,7 +116,7 @@ impl Plan {
             table.widened::<Exclusive>(Node(0), (children, children.bytes()), || leaves)?;
         }
         let mut filler = Filler::new(&table);
-        self.nodes.into_iter().rev().for_each(|(name, node)| filler.place(name, node));
+        nodes.for_each(|(name, node)| filler.place(name, node));
         filler.finish()?;
         Some(table)
     }

@@ -123,26 +123,33 @@ impl Hasher {
     pub(crate) fn new(buckets: usize, seed: u64) -> Self {
         assert!((MIN_BUCKETS..MAX_BUCKETS).contains(&buckets));
         let bits = buckets.ilog2() + TAG_BITS;
-        Self {
+        let unsized_hasher = Self {
             multiplier: seed as u32 | 1,
             salt: (seed >> 32) as u32,
             mask: (1 << bits) - 1,
-            scale: (buckets as u32) << (32 - bits),
-            buckets: buckets as u16,
+            scale: 0,
+            buckets: 0,
             bits: bits as u8,
             fold: bits.div_ceil(2) as u8,
-        }
+        };
+        unsized_hasher.over(buckets)
+    }
+
+    fn over(self, buckets: usize) -> Self {
+        Self { scale: (buckets as u32) << (32 - self.bits), buckets: buckets as u16, ..self }
     }
 
     /// The same hashes spread over more buckets, unless that leaves too few for each.
     pub(crate) fn resized(self, buckets: usize) -> Option<Self> {
         assert!(buckets >= self.buckets.into());
-        let scale = (buckets as u32) << (32 - self.bits);
-        (buckets < MAX_BUCKETS && buckets * MIN_HASHES_PER_BUCKET <= self.range()).then_some(Self {
-            scale,
-            buckets: buckets as u16,
-            ..self
-        })
+        let has_enough = buckets < MAX_BUCKETS && buckets * MIN_HASHES_PER_BUCKET <= self.range();
+        has_enough.then(|| self.over(buckets))
+    }
+
+    /// The same hashes for a new table of this size, if tags tell them apart and it can still double.
+    pub(super) fn suited_to(self, buckets: usize) -> Option<Self> {
+        let ranges = buckets * 7 * MIN_HASHES_PER_BUCKET / 3..=buckets << TAG_BITS;
+        ranges.contains(&self.range()).then(|| self.over(buckets))
     }
 
     /// The least hash whose first bucket this is.

@@ -11,12 +11,14 @@ mod hash;
 mod node;
 mod relocate;
 
+use std::hint::black_box;
+
 pub(crate) use children::{Children, GROUPS, group_of};
 pub(crate) use fill::Plan;
 pub(crate) use hash::{Hasher, Name, Symbol};
 pub(crate) use node::{Colour, Fingerprint, MAX_JUMP, MAX_LEAVES, MAX_SHORT_JUMP, Node};
 
-use crate::access::{Access, Attempt, Version};
+use crate::access::{Access, Attempt, Exclusive, Version};
 use crate::arch;
 use crate::memory::{Bucket, LINE_BYTES, Lease, Lines, SLOTS};
 use crate::sync::{Shared32, Shared64};
@@ -150,6 +152,11 @@ impl Table {
         &self.lines.buckets()[index as usize]
     }
 
+    /// Brings all buckets into the cache. As many prefetches would mostly be dropped.
+    pub(crate) fn warm(&self) {
+        black_box(self.lines.buckets().iter().fold(0, |bits, bucket| bits | bucket.node(0).0));
+    }
+
     #[inline]
     fn prefetch_home(&self, home: Home) {
         if PREFETCH {
@@ -233,7 +240,25 @@ impl Table {
         Ok(None)
     }
 
-    /// The same for a hint, which observes no version.
+    /// These three are for a table that no other thread is writing, and nodes that it has.
+    pub(crate) fn named_root(&self) -> (Name, Node) {
+        (self.hasher.root(), Node(self.root.get()))
+    }
+
+    #[inline(always)]
+    pub(crate) fn known_child(&self, branch: Node, name: Name) -> Node {
+        let found = self.find(&mut Exclusive, name, |node| node.is_child_of(branch));
+        found.ok().flatten().expect("the branch lists the child").1
+    }
+
+    #[inline(always)]
+    pub(crate) fn known_branch(&self, name: Name, colour: Colour) -> Node {
+        let found =
+            self.find(&mut Exclusive, name, |node| node.is_branch() && node.colour() == colour);
+        found.ok().flatten().expect("the jump leads to a branch").1
+    }
+
+    /// As `find_at`, for a hint, which observes no version.
     #[inline]
     pub(crate) fn peek<'a, A: Access<'a>>(
         &self,

@@ -36,7 +36,7 @@ pub(super) enum Fanout {
     Wide(u16),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub(crate) struct Node(pub(super) u64);
 
 const PARENT_SHIFT: u32 = 16;
@@ -58,11 +58,15 @@ const SHORT_JUMP: u64 = 8;
 /// The form's low two bits are the top of a 26-bit length.
 const LONG_JUMP: u64 = 12;
 
+/// Enough for any key that is not long.
+const LEN_MASK: u32 = (1 << 12) - 1;
+
 pub(crate) const MAX_LEAVES: usize = (1 << (DATA_SHIFT - LEAVES_SHIFT)) - 1;
 pub(crate) const MAX_JUMP: usize = (1 << 26) - 1;
 pub(crate) const MAX_SHORT_JUMP: usize = 3;
 
-/// A few bits of a key that its leaf keeps, to reject most other keys without reading the record.
+/// What a leaf keeps of its whole key, to reject most others without reading the record: a few bits of
+/// its end, and the low bits of its length.
 #[derive(Clone, Copy)]
 pub(crate) struct Fingerprint(u64);
 
@@ -73,8 +77,8 @@ impl Fingerprint {
             Some(last) => u32::from_le_bytes(*last),
             None => key.last().map_or(0, |&last| u32::from(last) << 8),
         };
-        let mixed = (ending ^ key.len() as u32).wrapping_mul(GOLDEN_RATIO) >> 8;
-        Self(LEAF << (FORM_SHIFT - DATA_SHIFT) | u64::from(mixed))
+        let data = ending.wrapping_mul(GOLDEN_RATIO) >> 8 & !LEN_MASK | key.len() as u32 & LEN_MASK;
+        Self(LEAF << (FORM_SHIFT - DATA_SHIFT) | u64::from(data))
     }
 }
 
@@ -145,6 +149,12 @@ impl Node {
     #[inline]
     pub(crate) fn is_leaf_with(self, fingerprint: Fingerprint) -> bool {
         self.0 >> DATA_SHIFT == fingerprint.0
+    }
+
+    /// The length of a leaf's key, unless that is long.
+    #[inline]
+    pub(crate) fn key_len(self) -> usize {
+        ((self.0 >> DATA_SHIFT) as u32 & LEN_MASK) as usize
     }
 
     /// The record of the greatest key at or below this node.
@@ -226,6 +236,11 @@ impl Node {
         let data = (self.0 >> DATA_SHIFT) as u32;
         (self.form() & !HAS_END == WINDOW)
             .then(|| (Alphabet::numbered((data >> 16) as u8), data as u16))
+    }
+
+    #[inline]
+    pub(super) fn with_children_of(self, other: Self) -> Self {
+        self.with_form(0, other.0 >> DATA_SHIFT)
     }
 
     /// Such a branch with some bits changed.

@@ -3,75 +3,215 @@
 use std::sync::Arc;
 
 use super::front::{Body, Distance, FORM, Front, MAX_FRONT, TAG};
-use super::{HEAD_BYTES, Packed};
+use super::{HEAD_BYTES, Packed, shorter};
 use crate::codec::Codec;
 use crate::memory::{Arena, Tail};
 use crate::record::Record;
 use crate::records::long_keys::LongKeys;
 use crate::records::reach::Reach;
-use crate::records::{Draft, Order, Records, Source, Usage, long_bytes};
+use crate::records::{Draft, Order, Records, Source, Suffix, Summary, Usage, long_bytes};
 
 /// Offsets have 16 bits.
 const MAX_BYTES: usize = Packed::UNIT << 16;
+const SAMPLED_VALUES: usize = 32;
 
-pub(super) fn build<'a>(
-    drafts: impl ExactSizeIterator<Item = Draft<'a, Packed>> + Clone,
+/// Writes records one after another, each linked to the next.
+struct Writer<'a> {
+    tail: Tail<'a>,
+    records: &'a mut Vec<Record>,
+    at: usize,
+    previous: Record,
+    base: u64,
+    value_at: usize,
+}
+
+impl Writer<'_> {
+    /// The value had `old_width` bytes. Fails if the record does not fit.
+    #[inline(always)]
+    fn push(
+        &mut self,
+        (body, stored): (Body, &[u8]),
+        (value, old_width): (u64, usize),
+        tag: u32,
+    ) -> Option<()> {
+        let distance = Distance::between(self.base, value).keeping(old_width);
+        let front = Front::new(self.value_at, distance, body);
+        let end = Some(self.at + front.size()).filter(|&end| end <= MAX_BYTES)?;
+        self.start_record(end);
+        self.tail.put(&front.tagged(if self.value_at > TAG { tag } else { 0 }), front.len() - FORM);
+        self.tail.put(stored, stored.len());
+        self.tail.put(&[0], front.size() - front.len() - stored.len());
+        Some(())
+    }
+
+    /// Copies a record of an arena with the same base and fields. Returns the bytes of its key.
+    #[inline(always)]
+    fn copy(&mut self, old: &Packed, &Summary { record, size, .. }: &Summary) -> usize {
+        let (from, len) = (Packed::offset(record) + FORM, usize::from(size) - FORM);
+        let stored = old.suffix(record).stored_len();
+        self.start_record(self.at + FORM + len);
+        self.tail.put(old.arena.bytes(from, len), len);
+        stored
+    }
+
+    /// Writes the links of a record that is to end here.
+    #[inline(always)]
+    fn start_record(&mut self, end: usize) {
+        let [[a, b], [c, d]] = [Packed::record_at(end), self.previous].map(|to| to.0.to_ne_bytes());
+        self.tail.put(&[a, b, c, d], FORM);
+        (self.previous, self.at) = (Packed::record_at(self.at), end);
+        self.records.push(self.previous);
+    }
+}
+
+/// What the keys have besides the bytes in the arena.
+#[derive(Default)]
+struct Extras {
+    long_keys: LongKeys,
+    long_bytes: usize,
+    saved_bytes: usize,
+}
+
+/// Makes an arena of the `keys` records that `write` pushes.
+#[inline(always)]
+fn lay_out(
+    keys: usize,
     order: &Order<'_>,
     records: &mut Vec<Record>,
+    write: impl FnOnce(&mut Writer<'_>) -> Option<Extras>,
 ) -> Option<Packed> {
-    let (keys, prefix_len, style) = (drafts.len(), order.prefix_len, order.style);
-    let (base, value_at) = (order.typical_value, TAG + 4 * usize::from(style.has_tags));
-    let (long_keys, mut long_used, mut saved) = (LongKeys::default(), 0, 0);
-    let (mut image, mut scratch) = (vec![0; HEAD_BYTES], Vec::new());
+    let (base, value_at) = (order.typical_value, TAG + 4 * usize::from(order.style.has_tags));
+    let mut image = vec![0; HEAD_BYTES];
     let room = MAX_BYTES.min(keys * (MAX_FRONT + Packed::MAX_INLINE_KEY));
-    let mut tail = Tail::new(&mut image, room + MAX_FRONT);
-    let (mut at, mut previous) = (HEAD_BYTES, Record::HEAD);
-    for draft in drafts {
-        let suffix = &draft.key[prefix_len..];
-        let (body, stored) = match (draft.long_key, &style.codec) {
-            (Some(key), _) => {
-                long_used += long_bytes(key.len());
-                (Body::Long(long_keys.push(Arc::clone(key))), &[][..])
-            }
-            (None, Some(codec)) => {
-                super::shorter(suffix, codes(&draft, prefix_len, codec, &mut scratch))
-            }
-            (None, None) => super::shorter(suffix, suffix),
-        };
-        let old_width = match draft.source {
-            Source::Record(old, record) => old.form(record).width(),
-            _ => 0,
-        };
-        let distance = Distance::between(base, draft.value).keeping(old_width);
-        let front = Front::new(value_at, distance, body);
-        if at + front.size() > MAX_BYTES {
-            return None;
-        }
-        saved += if draft.long_key.is_none() { suffix.len() - stored.len() } else { 0 };
-        let (record, end) = (Packed::record_at(at), at + front.size());
-        let ([a, b], [c, d]) = (Packed::record_at(end).0.to_ne_bytes(), previous.0.to_ne_bytes());
-        tail.put(&[a, b, c, d], FORM);
-        tail.put(&front.tagged(if style.has_tags { draft.tag } else { 0 }), front.len() - FORM);
-        tail.put(stored, stored.len());
-        tail.put(&[0], front.size() - front.len() - stored.len());
-        records.push(record);
-        (at, previous) = (end, record);
-    }
-    drop(tail);
-    link(&mut image, Record::HEAD, Packed::FIRST.min(previous));
-    link(&mut image, previous, Record::HEAD);
+    let tail = Tail::new(&mut image, room + MAX_FRONT);
+    let mut writer =
+        Writer { tail, records, at: HEAD_BYTES, previous: Record::HEAD, base, value_at };
+    let (extras, last) = (write(&mut writer)?, writer.previous);
+    drop(writer);
+    link(&mut image, Record::HEAD, Packed::FIRST.min(last));
+    link(&mut image, last, Record::HEAD);
     Some(Packed {
         arena: Arena::new(order.pool, (order.room)(image.len())?, &image),
         base,
-        style: style.clone(),
+        style: order.style.clone(),
         value_at: value_at as u8,
-        prefix_len: prefix_len as u8,
+        prefix_len: order.prefix_len as u8,
         reach: Reach::new(image.len(), keys),
-        saved: crate::sync::Shared32::new(saved as u32),
-        usage: Usage::new(keys, image.len(), long_used),
+        saved: crate::sync::Shared32::new(extras.saved_bytes as u32),
+        usage: Usage::new(keys, image.len(), extras.long_bytes),
         holes: Default::default(),
-        long_keys,
+        long_keys: extras.long_keys,
     })
+}
+
+pub(super) fn build<'a>(
+    drafts: impl ExactSizeIterator<Item = Draft<'a, Packed>>,
+    order: &Order<'_>,
+    records: &mut Vec<Record>,
+) -> Option<Packed> {
+    lay_out(drafts.len(), order, records, |writer| {
+        let (mut extras, mut scratch) = (Extras::default(), Vec::new());
+        for draft in drafts {
+            let suffix = &draft.key[order.prefix_len..];
+            let key = match (draft.long_key, &order.style.codec) {
+                (Some(key), _) => {
+                    extras.long_bytes += long_bytes(key.len());
+                    (Body::Long(extras.long_keys.push(Arc::clone(key))), &[][..])
+                }
+                (None, Some(codec)) => {
+                    shorter(suffix, codes(&draft, order.prefix_len, codec, &mut scratch))
+                }
+                (None, None) => shorter(suffix, suffix),
+            };
+            extras.saved_bytes += draft.long_key.map_or(suffix.len() - key.1.len(), |_| 0);
+            let old_width = match draft.source {
+                Source::Record(old, record) => old.form(record).width(),
+                _ => 0,
+            };
+            writer.push(key, (draft.value, old_width), draft.tag)?;
+        }
+        Some(extras)
+    })
+}
+
+pub(super) fn excerpt(
+    old: &Packed,
+    chosen: &[Summary],
+    key_lens: &[u16],
+    order: &Order<'_>,
+    records: &mut Vec<Record>,
+) -> Option<Packed> {
+    let (codec, gained) =
+        (order.style.codec.as_deref(), order.prefix_len - usize::from(old.prefix_len));
+    let keeps_codec = codec.map(std::ptr::from_ref) == old.style.codec.as_ref().map(Arc::as_ptr);
+    let is_alike = keeps_codec && gained == 0 && order.style.has_tags == old.style.has_tags;
+    let suffix_lens = key_lens.iter().map(|&len| usize::from(len) - order.prefix_len);
+    let plain_bytes: usize = suffix_lens.clone().sum();
+    if is_alike && !would_shrink(old, chosen, order.typical_value) {
+        let order = Order { typical_value: old.base, ..*order };
+        return lay_out(chosen.len(), &order, records, |writer| {
+            let stored: usize = chosen.iter().map(|entry| writer.copy(old, entry)).sum();
+            Some(Extras { saved_bytes: plain_bytes - stored, ..Extras::default() })
+        });
+    }
+    lay_out(chosen.len(), order, records, |writer| {
+        let (mut stored, mut buffers) = (0, Default::default());
+        for (&Summary { value, tag, record, .. }, len) in chosen.iter().zip(suffix_lens) {
+            let (suffix, old_width) = (old.suffix(record), old.form(record).width());
+            let key = match (suffix.unpacked(), suffix.codes()) {
+                (Some(bytes), _) if keeps_codec => shorter(&bytes[gained..], &bytes[gained..]),
+                (_, Some((_, codes))) if keeps_codec && gained == 0 => packed(codes),
+                _ => recoded(suffix, (gained, len), codec, &mut buffers),
+            };
+            stored += key.1.len();
+            writer.push(key, (value, old_width), tag)?;
+        }
+        Some(Extras { saved_bytes: plain_bytes - stored, ..Extras::default() })
+    })
+}
+
+/// Whether another base would take half a byte or more off a record, going by a sample.
+fn would_shrink(old: &Packed, chosen: &[Summary], base: u64) -> bool {
+    let sample = chosen.iter().step_by(chosen.len() / SAMPLED_VALUES + 1);
+    let savings = sample.map(|&Summary { value, record, size, .. }| {
+        let distance = Distance::between(base, value).keeping(old.form(record).width());
+        size as isize
+            - Front::new(old.value_at.into(), distance, old.body(record).0).size() as isize
+    });
+    2 * savings.clone().sum::<isize>() >= savings.len() as isize
+}
+
+#[inline]
+fn packed(codes: &[u8]) -> (Body, &[u8]) {
+    (Body::Inline { len: codes.len(), is_packed: true }, codes)
+}
+
+/// What to store for the `len` bytes of `suffix` after the first `cut`. If it has codes of this codec,
+/// only those that reach into the cut are unpacked.
+#[inline(never)]
+fn recoded<'a>(
+    suffix: Suffix<'a>,
+    (cut, len): (usize, usize),
+    codec: Option<&Codec>,
+    [text, codes]: &'a mut [Vec<u8>; 2],
+) -> (Body, &'a [u8]) {
+    text.clear();
+    codes.clear();
+    let own =
+        suffix.codes().filter(|&(own, _)| codec.is_some_and(|codec| std::ptr::eq(codec, own)));
+    if let Some((codec, old)) = own {
+        let kept = codec.unpack_start(old, cut, text);
+        codec.pack(&text[cut..], codes);
+        codes.extend_from_slice(kept);
+        if codes.len() < len {
+            return packed(codes);
+        }
+        codec.unpack(kept, text);
+    } else {
+        suffix.append_to(text);
+        codec.inspect(|codec| codec.pack(&text[cut..], codes));
+    }
+    shorter(&text[cut..], if codec.is_some() { codes } else { &text[cut..] })
 }
 
 #[inline]

@@ -12,7 +12,7 @@ pub use key::PackedKey;
 
 use super::long_keys::LongKeys;
 use super::reach::Reach;
-use super::{Arrival, Draft, Order, Records, Style, Suffix, Usage};
+use super::{Arrival, Draft, Order, Records, Style, Suffix, Summary, Usage};
 use crate::access::{Access, Exclusive, Version};
 use crate::memory::Arena;
 use crate::record::Record;
@@ -162,6 +162,16 @@ impl Records for Packed {
         build::build(drafts, order, records)
     }
 
+    fn excerpt(
+        &self,
+        chosen: &[Summary],
+        key_lens: &[u16],
+        order: &Order<'_>,
+        records: &mut Vec<Record>,
+    ) -> Option<Self> {
+        build::excerpt(self, chosen, key_lens, order, records)
+    }
+
     fn copied(&self) -> Self {
         Self {
             arena: self.arena.copied(self.usage.used(), self.arena.len()),
@@ -245,6 +255,24 @@ impl Records for Packed {
             (Body::Long(_), at) => at,
         };
         end.next_multiple_of(Self::UNIT) - Self::offset(record)
+    }
+
+    /// Reads the form once.
+    #[inline(always)]
+    fn summary(&self, record: Record) -> Summary {
+        let (at, form) = (Self::offset(record), self.form(record));
+        let value_end = self.value_end(record, form);
+        let value = form.value(self.base, self.arena.array(value_end.saturating_sub(8)));
+        let end = match form.body(|| self.arena.array(value_end)) {
+            (Body::Inline { len, .. }, more) => value_end + more + len,
+            (Body::Long(_), more) => value_end + more,
+        };
+        Summary {
+            value,
+            tag: self.tag(record),
+            record,
+            size: (end.next_multiple_of(Self::UNIT) - at) as u16,
+        }
     }
 
     #[inline]
