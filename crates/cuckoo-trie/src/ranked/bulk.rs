@@ -14,7 +14,9 @@ use crate::{Direction, KeyRange, assert_key_fits};
 
 /// A shard that loses this many hundredths of its keys is rebuilt from the rest.
 const REBUILT_FROM: usize = 40;
-/// Removals by handle fetch the record this far ahead, and its path half as far.
+/// One that loses this many is brought into the cache whole.
+const WARMED_FROM: usize = 5;
+/// Other removals by handle fetch the record this far ahead, and its path half as far.
 const AHEAD: usize = 12;
 /// What a key that is dropped unread counts as, among the writes that lead to repacking.
 const DROPPED_KEY_LEN: usize = 32;
@@ -136,54 +138,64 @@ impl<L: Layout> RankedTrie<L> {
     pub fn remove_handles(&mut self, mut handles: Vec<Handle>) {
         group_by_shard(&mut handles);
         // Shards merge only at the end, since that would move entries that are still to go.
-        let (mut thinned, mut singles) = (Vec::new(), Vec::new());
+        let (mut thinned, mut dense, mut scattered) = (Vec::new(), Vec::new(), Vec::new());
         for doomed in handles.chunk_by(|a, b| a.shard() == b.shard()) {
             let shard = self.shards.shard(doomed[0].shard());
-            if 100 * doomed.len() < REBUILT_FROM * shard.len()
-                && !shard.is_wasteful_without(doomed.len(), self.shards.count() == 1)
+            if 100 * doomed.len() >= REBUILT_FROM * shard.len()
+                || shard.is_wasteful_without(doomed.len(), self.shards.count() == 1)
             {
-                singles.extend_from_slice(doomed);
-                continue;
+                let index = self.shards.place_of(shard.number()).index;
+                thinned.extend(self.shards.fence(index).cloned());
+                self.rebuild_without(index, doomed);
+            } else if 100 * doomed.len() >= WARMED_FROM * shard.len() {
+                dense.push(doomed);
+            } else {
+                scattered.extend_from_slice(doomed);
             }
-            let index = self.shards.place_of(doomed[0].shard()).index;
-            thinned.extend(self.shards.fence(index).cloned());
-            let bit = |record: u16| (usize::from(record) / 64, 1_u64 << (record % 64));
-            let mut marks = vec![0; shard.records().usage().used() / L::UNIT / 64 + 1];
-            doomed
-                .iter()
-                .map(|handle| bit(handle.record().0))
-                .for_each(|(word, bit)| marks[word] |= bit);
-            let keeps = |_, record: Record| {
-                let (word, bit) = bit(record.0);
-                marks[word] & bit == 0
-            };
-            self.rebuild_keeping(index..index + 1, keeps, Outlook::Nowhere);
         }
-        for index in self.remove_singly(&singles) {
+        for index in self.remove_singly(&dense, &scattered) {
             thinned.extend(self.shards.fence(index).cloned());
         }
         thinned.iter().for_each(|fence| self.tidy(self.shards.place_for(fence).index));
         self.count_write(handles.len() * DROPPED_KEY_LEN);
     }
 
-    /// Returns the indexes of the shards that this leaves wasteful.
-    fn remove_singly(&mut self, handles: &[Handle]) -> Vec<usize> {
+    fn rebuild_without(&mut self, index: usize, doomed: &[Handle]) {
+        let bit = |record: Record| (usize::from(record.0) / 64, 1_u64 << (record.0 % 64));
+        let used = self.shards.shard(doomed[0].shard()).records().usage().used();
+        let mut marks = vec![0; used / L::UNIT / 64 + 1];
+        doomed.iter().map(|handle| bit(handle.record())).for_each(|(word, bit)| marks[word] |= bit);
+        let keeps = |_, record| marks[bit(record).0] & bit(record).1 == 0;
+        self.rebuild_keeping(index..index + 1, keeps, Outlook::Nowhere);
+    }
+
+    /// Each run of `dense` is of one shard. Returns the indexes of the shards that this leaves wasteful.
+    fn remove_singly(&mut self, dense: &[&[Handle]], scattered: &[Handle]) -> Vec<usize> {
         let (mut key, mut wasteful) = (Vec::new(), Vec::new());
-        handles.iter().take(AHEAD).for_each(|&handle| self.prefetch(handle));
-        handles.iter().take(AHEAD / 2).for_each(|&handle| self.prefetch_removal(handle));
-        for (at, handle) in handles.iter().enumerate() {
-            handles.get(at + AHEAD).inspect(|&&later| self.prefetch(later));
-            handles.get(at + AHEAD / 2).inspect(|&&later| self.prefetch_removal(later));
-            key.clear();
-            self.shards.shard(handle.shard()).key(handle.record()).append_to(&mut key);
-            let place = self.shards.recall_place(handle.shard(), &key);
-            self.unlist(place, &key, Known { is_present: true, is_fetched: true });
-            if wasteful.last() != Some(&place.index)
-                && self.shards.shard(place.number).is_wasteful(false)
-            {
-                wasteful.push(place.index);
-            }
+        for &run in dense {
+            self.shards.shard(run[0].shard()).warm();
+            run.iter().for_each(|&handle| self.remove_fetched(handle, &mut key, &mut wasteful));
+        }
+        scattered.iter().take(AHEAD).for_each(|&handle| self.prefetch(handle));
+        scattered.iter().take(AHEAD / 2).for_each(|&handle| self.prefetch_removal(handle));
+        for (at, &handle) in scattered.iter().enumerate() {
+            scattered.get(at + AHEAD).inspect(|&&later| self.prefetch(later));
+            scattered.get(at + AHEAD / 2).inspect(|&&later| self.prefetch_removal(later));
+            self.remove_fetched(handle, &mut key, &mut wasteful);
         }
         wasteful
+    }
+
+    #[inline(never)]
+    fn remove_fetched(&mut self, handle: Handle, key: &mut Vec<u8>, wasteful: &mut Vec<usize>) {
+        key.clear();
+        self.shards.shard(handle.shard()).key(handle.record()).append_to(key);
+        let place = self.shards.recall_place(handle.shard(), key);
+        self.unlist(place, key, Known { is_present: true, is_fetched: true });
+        if wasteful.last() != Some(&place.index)
+            && self.shards.shard(place.number).is_wasteful(false)
+        {
+            wasteful.push(place.index);
+        }
     }
 }

@@ -24,7 +24,7 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn choose(&self, mut keeps: impl FnMut(Record) -> bool) -> Choice<'_, R> {
         assert!(!self.has_long_keys());
-        self.records.arena().warm(self.records.usage().used());
+        self.warm();
         let (mut records, mut before) = (vec![Record::HEAD; self.len()], vec![0; self.len() + 1]);
         let mut chosen = 0;
         for (record, before) in self.records.list().zip(&mut before[1..]) {
@@ -32,7 +32,6 @@ impl<R: Records> Shard<R> {
             chosen += usize::from(keeps(record));
             *before = chosen as u16;
         }
-        self.table.warm();
         let entries = records[..chosen].iter().map(|&record| self.records.summary(record));
         Choice { shard: self, entries: entries.collect(), before }
     }

@@ -127,6 +127,12 @@ impl<R: Records> Shard<R> {
         crate::arch::prefetch_lines(self, std::mem::offset_of!(Self, records) + 2 * LINE_BYTES);
     }
 
+    /// Brings all nodes and records into the cache. No other thread may be writing.
+    pub(crate) fn warm(&self) {
+        self.records.arena().warm(self.records.usage().used());
+        self.table.warm();
+    }
+
     /// Starts to fetch all the fields, most of which a write reads.
     #[inline]
     pub(crate) fn prefetch(&self) {
