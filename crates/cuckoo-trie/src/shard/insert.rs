@@ -118,8 +118,12 @@ impl<R: Records> Shard<R> {
                 let predecessor = self.predecessor(access, suffix, path, &step, stop)?;
                 self.records.prefetch(predecessor);
                 next_sibling.inspect(|&name| self.prefetch_under_child::<A>(step.node, name));
-                let claim =
-                    self.claim_slot(access, self.table.hasher().child(step.name, symbol), &[])?;
+                let claim = self.claim_slot(
+                    access,
+                    &step,
+                    self.table.hasher().child(step.name, symbol),
+                    &[],
+                )?;
                 self.add_leaf(access, arrival, path, &step, claim, predecessor)?
             }
             Stop::Diverged { at, theirs } => {
@@ -153,13 +157,16 @@ impl<R: Records> Shard<R> {
     }
 
     #[inline(always)]
-    fn claim_slot<'a>(
+    fn claim_slot<'a, A: Access<'a>>(
         &'a self,
-        access: &mut impl Access<'a>,
+        access: &mut A,
+        last: &Step<'a>,
         name: Name,
         earlier: &[Claim<'a>],
     ) -> Result<Claim<'a>, Refusal> {
-        self.table.claim(access, name, earlier)?.ok_or(Refusal::BucketsFull(name))
+        let moved =
+            || (!A::SHARED).then(|| self.table.claim_from_leaf(name, last.slot, earlier))?;
+        self.table.claim(access, name, earlier)?.or_else(moved).ok_or(Refusal::BucketsFull(name))
     }
 
     #[inline]
@@ -239,14 +246,14 @@ impl<R: Records> Shard<R> {
         };
         let colour = self.table.unused_colour(access, fork_name)?;
         let colour = colour.ok_or(Refusal::ShardFull(Shortage::Other))?;
-        let our_claim = self.claim_slot(access, our_name, &[])?;
+        let our_claim = self.claim_slot(access, old, our_name, &[])?;
         let their_claim = match adopted {
             Some(slot) => self.table.reclaim(access, slot)?,
-            None => self.claim_slot(access, their_name, &[our_claim])?,
+            None => self.claim_slot(access, old, their_name, &[our_claim])?,
         };
         let fork_claim = match shared {
             [] => None,
-            _ => Some(self.claim_slot(access, fork_name, &[our_claim, their_claim])?),
+            _ => Some(self.claim_slot(access, old, fork_name, &[our_claim, their_claim])?),
         };
         // A back link is only a claim. It is checked this late so that no bucket waits for it.
         let is_from_back_link = old.node.is_leaf() && ours < theirs;

@@ -2,9 +2,9 @@
 
 use arrayvec::ArrayVec;
 
-use super::Table;
 use super::hash::{Home, Label, Name};
-use crate::access::{Access, Attempt};
+use super::{Claim, Slot, Table};
+use crate::access::{Access, Attempt, Exclusive};
 use crate::memory::SLOTS;
 
 /// How many buckets a search for room looks at before the table counts as full.
@@ -46,6 +46,30 @@ impl Table {
             expanded += 1;
         }
         false
+    }
+
+    /// For a sole writer who finds both buckets of `name` full. Moves a leaf out of one, and claims its
+    /// slot. It moves no other node, nor the one in `kept`, so the writer's path stays as it is.
+    #[inline(never)]
+    pub(crate) fn claim_from_leaf<'a>(
+        &'a self,
+        name: Name,
+        kept: Slot<'a>,
+        earlier: &[Claim<'a>],
+    ) -> Option<Claim<'a>> {
+        self.hasher.homes(name).into_iter().find_map(|home| {
+            let source = self.bucket(home.bucket);
+            (0..SLOTS).zip(self.targets::<Exclusive>(home.bucket)).find_map(|(index, bucket)| {
+                let (node, label) = (source.node(index), Label(source.label::<Exclusive>(index)));
+                let can_move = node.is_leaf()
+                    && label != Label::EMPTY
+                    && !std::ptr::eq(kept.0, &source.nodes[index]);
+                let target = can_move.then_some(Home { bucket, label: label.moved() })?;
+                self.claim_at(&mut Exclusive, target, earlier).ok()??.fill::<Exclusive>(node);
+                source.set_label::<Exclusive>(index, Label::EMPTY.0);
+                Some(Claim { bucket: source, index: index as u8, label: home.label })
+            })
+        })
     }
 
     /// The other bucket of each slot's node, on its way from memory.
