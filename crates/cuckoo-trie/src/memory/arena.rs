@@ -116,10 +116,11 @@ impl Arena {
         arch::prefetch(self.0.start().as_ptr().wrapping_add(at));
     }
 
-    /// Brings the first `len` bytes, which nobody is writing, into the cache. As many prefetches would
-    /// mostly be dropped.
+    /// Brings up to `len` bytes from the start into the cache, while nobody is writing. As many
+    /// prefetches would mostly be dropped.
     pub(crate) fn warm(&self, len: usize) {
-        black_box(self.bytes(0, len).iter().step_by(LINE_BYTES).fold(0, |bits, byte| bits | byte));
+        let bytes = self.bytes(0, len.min(self.len()));
+        black_box(bytes.iter().step_by(LINE_BYTES).fold(0, |bits, byte| bits | byte));
     }
 
     #[inline]

@@ -16,7 +16,7 @@ use fastrand::Rng;
 use shuttle::scheduler::{PctScheduler, RandomScheduler, Scheduler};
 
 use hooks::Fault;
-use scenario::{ambush, crowd, undermine};
+use scenario::{ambush, crowd, overfill, undermine};
 use stall::Stall;
 
 fn schedules() -> usize {
@@ -54,6 +54,11 @@ fn histories_are_linearizable_under_priority_schedules() {
 fn histories_are_linearizable_when_one_operation_is_overtaken() {
     explore(Stall::new(5, 4 * schedules()), ambush, None);
     explore(Stall::new(8, 4 * schedules()), undermine, None);
+}
+
+#[test]
+fn a_shard_is_rebuilt_after_writers_race_for_its_last_room() {
+    explore(RandomScheduler::new_from_seed(9, schedules()), overfill, None);
 }
 
 #[test]

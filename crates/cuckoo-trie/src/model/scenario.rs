@@ -78,6 +78,18 @@ pub(super) fn undermine(seed: u64) {
     run(seed, setup, vec![vec![read], writes.collect()]);
 }
 
+/// Three threads add bulky keys in different places, so they race for the last of an arena's room.
+pub(super) fn overfill(seed: u64) {
+    let mut rng = Rng::with_seed(seed);
+    let setup = (0..9).map(|number| (Action::Insert(0), vec![number / 3, 2 * number])).collect();
+    let plans = (0..3).map(|thread| {
+        let key = [vec![thread, 6 * thread + 1], vec![0; rng.usize(40..160)]].concat();
+        let churn = [Action::Insert(1), Action::Remove].map(|action| (action, key.clone()));
+        churn.into_iter().cycle().take(4).collect()
+    });
+    run(seed, setup, plans.collect());
+}
+
 /// Carries out `setup` and then each plan on a thread of its own, and checks the history.
 fn run(seed: u64, setup: Plan, plans: Vec<Plan>) {
     let trie = Arc::new(CuckooTrie::with_options(Options::new().shard_bytes(1024).seed(seed)));

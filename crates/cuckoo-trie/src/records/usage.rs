@@ -49,6 +49,7 @@ impl Usage {
         A::add(&self.keys, added) as usize
     }
 
+    /// Writers who race for the last room can take this beyond the arena's length.
     #[inline]
     pub(crate) fn used(&self) -> usize {
         self.used.get() as usize
