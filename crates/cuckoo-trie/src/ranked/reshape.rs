@@ -158,24 +158,34 @@ impl<L: Layout> RankedTrie<L> {
         let fence = self.shards.fence(span.start).expect("the shard is there");
         let brief = Brief { fence, end: self.shards.fence(span.end), style, outlook };
         let Rebuilt { shards, records } = self.rebuilder.rebuild(material, &brief);
-        let (mut start, mut handle, first_move) = (0, None, self.moves.len());
+        let (mut start, mut handle) = (0, None);
         for (number, len) in self.shards.replace(span, shards) {
-            let (run, to) =
-                (start..start + len, |index: usize| Handle::new(number, records[index]));
+            let run = start..start + len;
             if style.has_tags || !L::PACKS {
-                let moved = material.origins(run.clone()).zip(&records[run.clone()]);
-                self.moves.extend(moved.map(|((tag, shard, from), &to)| Move {
-                    tag,
-                    from: Handle::new(shard, from),
-                    to: Handle::new(number, to),
-                }));
+                self.note_moves(material.origins(run.clone()), number, &records[run.clone()]);
             }
-            (start, handle) =
-                (run.end, followed.filter(|index| run.contains(index)).map(to).or(handle));
-        }
-        if self.moves[first_move..].iter().any(|moved| moved.tag == 0) {
-            self.moves.retain(|moved| moved.tag != 0);
+            let own = followed.filter(|index| run.contains(index));
+            (start, handle) = (run.end, own.map(|at| Handle::new(number, records[at])).or(handle));
         }
         handle
+    }
+
+    /// For entries with these tags and origins, which now have `records` in shard `number`.
+    fn note_moves(
+        &mut self,
+        origins: impl Iterator<Item = (u32, u32, Record)> + Clone,
+        number: u32,
+        records: &[Record],
+    ) {
+        let moves = origins.zip(records).map(|((tag, shard, from), &to)| Move {
+            tag,
+            from: Handle::new(shard, from),
+            to: Handle::new(number, to),
+        });
+        // A list of known length is quicker to fill.
+        match moves.clone().all(|moved| moved.tag != 0) {
+            true => self.moves.extend(moves),
+            false => self.moves.extend(moves.filter(|moved| moved.tag != 0)),
+        }
     }
 }

@@ -275,7 +275,7 @@ impl<R: Records> Material<R> for Batch<'_, R> {
     }
 
     #[inline]
-    fn origins(&self, run: Range<usize>) -> impl Iterator<Item = (u32, u32, Record)> {
+    fn origins(&self, run: Range<usize>) -> impl Iterator<Item = (u32, u32, Record)> + Clone {
         self.items[run].iter().map(|item| match item.origin {
             Origin::Shard { source, record } => {
                 (item.tag, self.sources[usize::from(source)].number(), record)

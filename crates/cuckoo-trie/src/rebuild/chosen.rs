@@ -60,7 +60,7 @@ impl<R: Records> Material<R> for Choice<'_, R> {
     }
 
     #[inline]
-    fn origins(&self, run: Range<usize>) -> impl Iterator<Item = (u32, u32, Record)> {
+    fn origins(&self, run: Range<usize>) -> impl Iterator<Item = (u32, u32, Record)> + Clone {
         let number = self.shard().number();
         self.entries()[run].iter().map(move |entry| (entry.tag, number, entry.record))
     }

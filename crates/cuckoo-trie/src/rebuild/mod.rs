@@ -47,7 +47,7 @@ pub(crate) trait Material<R> {
         placed: &mut Vec<Record>,
     ) -> Option<Shard<R>>;
     /// Each entry's tag, and the number of the shard and the record that it had. A new one has no tag.
-    fn origins(&self, run: Range<usize>) -> impl Iterator<Item = (u32, u32, Record)>;
+    fn origins(&self, run: Range<usize>) -> impl Iterator<Item = (u32, u32, Record)> + Clone;
 }
 
 pub(crate) struct Rebuilder {

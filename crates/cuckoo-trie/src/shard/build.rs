@@ -90,7 +90,7 @@ impl<R: Records> Shard<R> {
         Some(Self::assemble(prefix, (records, placed, values), table, depths))
     }
 
-    /// `sorted` are all of the records.
+    /// `sorted` are all of the records, which have these `values`.
     pub(super) fn assemble(
         prefix: &[u8],
         (records, sorted, values): (R, &[Record], impl Iterator<Item = u64>),

@@ -88,12 +88,8 @@ impl<'a, R: Records> Choice<'a, R> {
             let nodes = nodes.into_iter().map(|(name, node)| (name, locate(node)));
             if let Some(table) = plan.finish(locate(root), nodes, blueprint.pool, blueprint.cells) {
                 let values = entries.iter().map(|entry| entry.value);
-                return Some(Shard::assemble(
-                    blueprint.prefix,
-                    (records?, placed, values),
-                    table,
-                    depths,
-                ));
+                let contents = (records?, placed, values);
+                return Some(Shard::assemble(blueprint.prefix, contents, table, depths));
             }
             slots = more_room(slots);
         }
