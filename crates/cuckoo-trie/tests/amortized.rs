@@ -214,3 +214,14 @@ fn fences_borrow_from_long_keys_and_go_with_them() {
     (0..24).for_each(|last| _ = trie.remove(&long(last)));
     assert!(ALLOCATED.get() - before < LITTLE as isize);
 }
+
+#[test]
+fn the_room_for_fences_goes_with_their_shards() {
+    let key = |number: u16| [&[b'x'; 200][..], &number.to_be_bytes()].concat();
+    let mut trie = RankedTrie::with_options(options(1 << 14, 3));
+    trie.extend((0..12_000).map(|number| (key(number), 0)));
+    let shards = trie.stats().shards;
+    (1..12_000).for_each(|number| _ = trie.remove(&key(number)));
+    let held = trie.allocated_bytes();
+    assert!(held <= 4096 + PAST_SHARD_BYTES * shards, "{held} after {shards} shards");
+}

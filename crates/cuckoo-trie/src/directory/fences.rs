@@ -74,6 +74,10 @@ impl Fences {
             words.splice(old.clone(), new.iter().map(|fence| column_word(fence, column)));
         }
         self.fences.splice(old, new);
+        // Room for a fence can take 150 bytes, which would outweigh the last few keys.
+        let room = 2 * self.fences.len();
+        self.fences.shrink_to(room);
+        self.columns.iter_mut().for_each(|words| words.shrink_to(room));
         self.guide = Guide::new(&self.columns);
     }
 
