@@ -228,14 +228,16 @@ impl Records for Plain {
 
     #[inline]
     fn append<'a, A: Access<'a>>(&self, arrival: &mut Arrival<'_>) -> Result<Record, usize> {
-        let key = arrival.key;
+        let (key, suffix) = (arrival.key, &arrival.key[self.prefix_len..]);
         let is_long = key.len() > Self::MAX_INLINE_KEY;
-        let body =
-            if is_long { Body::Long(key.into()) } else { Body::Inline(&key[self.prefix_len..]) };
-        let at = self.usage().reserve::<A>(body.size(), self.arena.len()).ok_or(body.size())?;
-        if is_long {
+        let size = size_for(if is_long { 0 } else { suffix.len() });
+        let at = self.usage().reserve::<A>(size, self.arena.len()).ok_or(size)?;
+        let body = if is_long {
             self.usage().count_long_key(key.len());
-        }
+            Body::Long(key.into())
+        } else {
+            Body::Inline(suffix)
+        };
         Ok(self.write(at, body, arrival.value))
     }
 

@@ -4,6 +4,7 @@
 //! none is passed over, and a branch with one child left joins the jumps around it.
 
 use super::Shard;
+use crate::access::{Access, Exclusive};
 use crate::hints::{DepthTally, Depths};
 use crate::record::Record;
 use crate::records::Records;
@@ -151,9 +152,10 @@ impl<'a, R: Records> NodeCopier<'a, R> {
     /// The root is a branch even if it has one child.
     #[inline(never)]
     fn root(&mut self, first: Record) -> Option<Node> {
-        let (name, gained, (old_name, node)) =
-            (self.plan.hasher().root(), self.gained, self.old.table.named_root());
-        let lowest = self.descend(Source { node, hash: old_name.hash, rank: 0, depth: 0 });
+        let (name, gained) = (self.plan.hasher().root(), self.gained);
+        let old = Exclusive::run(|access| self.old.root(access));
+        let lowest =
+            self.descend(Source { node: old.node, hash: old.name.hash, rank: 0, depth: 0 });
         if lowest.node.is_branch() && usize::from(lowest.depth) == gained {
             return self.branch(&lowest, name);
         }

@@ -240,11 +240,7 @@ impl Table {
         Ok(None)
     }
 
-    /// These three are for a table that no other thread is writing, and nodes that it has.
-    pub(crate) fn named_root(&self) -> (Name, Node) {
-        (self.hasher.root(), Node(self.root.get()))
-    }
-
+    /// These two are for a table that no other thread is writing, and nodes that it has.
     #[inline(always)]
     pub(crate) fn known_child(&self, branch: Node, name: Name) -> Node {
         let found = self.find(&mut Exclusive, name, |node| node.is_child_of(branch));

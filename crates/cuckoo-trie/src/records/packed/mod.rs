@@ -257,24 +257,6 @@ impl Records for Packed {
         end.next_multiple_of(Self::UNIT) - Self::offset(record)
     }
 
-    /// Reads the form once.
-    #[inline(always)]
-    fn summary(&self, record: Record) -> Summary {
-        let (at, form) = (Self::offset(record), self.form(record));
-        let value_end = self.value_end(record, form);
-        let value = form.value(self.base, self.arena.array(value_end.saturating_sub(8)));
-        let end = match form.body(|| self.arena.array(value_end)) {
-            (Body::Inline { len, .. }, more) => value_end + more + len,
-            (Body::Long(_), more) => value_end + more,
-        };
-        Summary {
-            value,
-            tag: self.tag(record),
-            record,
-            size: (end.next_multiple_of(Self::UNIT) - at) as u16,
-        }
-    }
-
     #[inline]
     fn prepare(&self, arrival: &mut Arrival<'_>) {
         if let Some(codec) = &self.style.codec
