@@ -55,11 +55,13 @@ impl Fences {
                 Some(guide) if guide.column == column => guide.window(word),
                 _ => 0..words.len(),
             };
-            let not_above = window.start + words[window].partition_point(|&fence| fence <= word);
+            let not_above =
+                window.start + words[window.clone()].partition_point(|&fence| fence <= word);
             if words[..not_above].last() != Some(&word) {
                 return tied.start + not_above - 1;
             }
-            let below = words[..not_above].partition_point(|&fence| fence < word);
+            let below = window.start
+                + words[window.start..not_above].partition_point(|&fence| fence < word);
             tied = tied.start + below..tied.start + not_above;
         }
         tied.start + self.fences[tied].partition_point(|fence| **fence <= *key) - 1

@@ -10,6 +10,7 @@ use crate::check::{Check, ensure};
 use crate::record::Record;
 use crate::records::Records;
 use crate::shard::{Lead, Shard};
+use crate::table::Homes;
 
 /// How many operations of a batch are in flight together.
 pub(crate) const BATCH: usize = 16;
@@ -60,15 +61,18 @@ pub(crate) trait Shards<R: Records>: Sync {
     ) where
         Self: Sized,
     {
+        let mut homes = [Homes::default(); BATCH];
         for keys in keys.chunks(BATCH) {
             let keys = keys.iter().map(AsRef::as_ref);
             let (shards, mut candidates) = (self.locate_batch(keys.clone()), [None; BATCH]);
             let pending = keys.zip(shards.iter().map(|&(_, shard)| shard));
-            pending.clone().for_each(|(key, shard)| shard.prefetch_leaf(key));
-            pending
-                .clone()
-                .zip(&mut candidates)
-                .for_each(|((key, shard), record)| *record = shard.probe::<A>(key));
+            for ((key, shard), homes) in pending.clone().zip(&mut homes) {
+                shard.prefetch_leaf(key, homes);
+            }
+            for (((key, shard), homes), record) in pending.clone().zip(&homes).zip(&mut candidates)
+            {
+                *record = shard.probe::<A>(key, homes);
+            }
             for ((key, shard), candidate) in pending.zip(candidates) {
                 each(
                     shard.confirm::<A>(key, candidate).map(|record| shard.records().value(record)),

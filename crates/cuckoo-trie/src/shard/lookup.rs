@@ -6,66 +6,64 @@
 
 use super::Shard;
 use crate::access::{Access, Attempt};
-use crate::hints::{each_name, find_name};
+use crate::hints::each_prefix;
 use crate::record::Record;
 use crate::records::Plain;
 use crate::records::Records;
-use crate::table::{Fingerprint, Node};
+use crate::table::{Fingerprint, Home, Homes, Node};
 use crate::techniques::LEAF_PROBE;
 
 impl<R: Records> Shard<R> {
     #[inline(always)]
     pub(crate) fn lookup<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Option<Record> {
-        self.prefetch_leaf(key);
+        let mut homes = Homes::default();
+        self.prefetch_leaf(key, &mut homes);
         if let Some(spread) = &self.spread {
             spread.prefetch_records(&self.records, self.suffix_of(key));
         }
-        self.confirm::<A>(key, self.probe::<A>(key))
+        self.confirm::<A>(key, self.probe::<A>(key, &homes))
     }
 
-    /// The suffix of `key`, and the depths to probe for it.
-    #[inline]
-    fn probe_plan<'k>(&self, key: &'k [u8]) -> (&'k [u8], u64) {
-        let suffix = self.suffix_of(key);
-        (suffix, if LEAF_PROBE { self.depths.of_leaves() } else { 0 })
-    }
-
-    /// The first stage of a lookup: starts to fetch the buckets that `probe` reads.
-    #[inline]
-    pub(crate) fn prefetch_leaf(&self, key: &[u8]) {
-        let (suffix, depths) = self.probe_plan(key);
-        each_name(*self.table.hasher(), suffix, depths, |name, _| {
-            self.table.prefetch_first_home(name)
+    /// The first stage of a lookup: finds the buckets that `probe` reads, and starts to fetch them.
+    #[inline(always)]
+    pub(crate) fn prefetch_leaf(&self, key: &[u8], homes: &mut Homes) {
+        let depths = if LEAF_PROBE { self.depths.of_leaves() } else { 0 };
+        let hasher = *self.table.hasher();
+        homes.clear();
+        each_prefix(hasher, self.suffix_of(key), depths, |name, holds_leaves| {
+            homes.push_if(holds_leaves, hasher.primary(name))
         });
+        homes.iter().for_each(|home| self.table.prefetch_home(home));
     }
 
     /// The second stage: finds a record that is likely the key's, and starts to fetch it.
     #[inline(always)]
-    pub(crate) fn probe<'a, A: Access<'a>>(&self, key: &[u8]) -> Option<Record> {
-        let record = match self.probe_homes::<A, 0>(key) {
+    pub(crate) fn probe<'a, A: Access<'a>>(&self, key: &[u8], homes: &Homes) -> Option<Record> {
+        let record = match self.probe_homes::<A>(key, homes.iter()) {
             Some(record) => record,
-            None => self.probe_second_homes::<A>(key)?,
+            None => self.probe_second_homes::<A>(key, homes)?,
         };
         self.records.prefetch(record);
         Some(record)
     }
 
     #[inline(never)]
-    fn probe_second_homes<'a, A: Access<'a>>(&self, key: &[u8]) -> Option<Record> {
-        let (suffix, depths) = self.probe_plan(key);
-        each_name(*self.table.hasher(), suffix, depths, |name, _| {
-            self.table.prefetch_second_home(name)
-        });
-        self.probe_homes::<A, 1>(key)
+    fn probe_second_homes<'a, A: Access<'a>>(&self, key: &[u8], first: &Homes) -> Option<Record> {
+        let hasher = *self.table.hasher();
+        let homes = first.iter().map(|home| hasher.alternate(home));
+        homes.clone().for_each(|home| self.table.prefetch_home(home));
+        self.probe_homes::<A>(key, homes)
     }
 
     #[inline(always)]
-    fn probe_homes<'a, A: Access<'a>, const HOME: usize>(&self, key: &[u8]) -> Option<Record> {
-        let (suffix, depths) = self.probe_plan(key);
-        let (hasher, fingerprint) = (*self.table.hasher(), Fingerprint::of(key));
+    fn probe_homes<'a, A: Access<'a>>(
+        &self,
+        key: &[u8],
+        mut homes: impl Iterator<Item = Home>,
+    ) -> Option<Record> {
+        let fingerprint = Fingerprint::of(key);
         let is_ours = |node: Node| node.is_leaf_with(fingerprint);
-        let leaf = |name, _| self.table.peek::<A>(hasher.homes(name)[HOME], is_ours);
-        find_name(hasher, suffix, depths, leaf).map(Node::max)
+        homes.find_map(|home| self.table.peek::<A>(home, is_ours)).map(Node::max)
     }
 
     /// The last stage: returns the key's record, walking from the root if `candidate` is not it.

@@ -8,6 +8,7 @@ mod children;
 mod few;
 mod fill;
 mod hash;
+mod homes;
 mod node;
 mod relocate;
 
@@ -15,7 +16,8 @@ use std::hint::black_box;
 
 pub(crate) use children::{Children, GROUPS, group_of};
 pub(crate) use fill::Plan;
-pub(crate) use hash::{Hasher, Name, Symbol};
+pub(crate) use hash::{Hasher, Home, Name, Symbol};
+pub(crate) use homes::Homes;
 pub(crate) use node::{Colour, Fingerprint, MAX_JUMP, MAX_LEAVES, MAX_SHORT_JUMP, Node};
 
 use crate::access::{Access, Attempt, Exclusive, Version};
@@ -24,7 +26,7 @@ use crate::memory::{Bucket, LINE_BYTES, Lease, Lines, SLOTS};
 use crate::sync::{Shared32, Shared64};
 use crate::techniques::PREFETCH;
 use cells::Cells;
-use hash::{Home, Label};
+use hash::Label;
 
 #[repr(C)]
 pub(crate) struct Table {
@@ -158,7 +160,7 @@ impl Table {
     }
 
     #[inline]
-    fn prefetch_home(&self, home: Home) {
+    pub(crate) fn prefetch_home(&self, home: Home) {
         if PREFETCH {
             self.lines.prefetch_bucket(home.bucket);
         }
