@@ -95,7 +95,9 @@ def capped(start):
     server = start(wrapper=WRAPPER or ["prlimit", f"--as={2 << 30}"])
     fill(server, "k", range(140), lambda number: number // 50)
     payload = server("DUMP", "k")
-    server("DEL", "k")
+    # The first flat set allocates a buffer that is kept, and would pass for a leak.
+    server("CT.ADD", "flat", 0, counter(0))
+    server("DEL", "k", "flat")
     return server, payload
 
 

@@ -3,7 +3,7 @@
 use super::syntax::algebra::{self, Operation, Options, Output};
 use super::{Done, Shape, dialect, refused};
 use crate::host::{Call, Reply, Workload, settings};
-use crate::set::{self, Input, MemberList, Operand, SortedSet};
+use crate::set::{self, Fate, Input, MemberList, Operand, SortedSet};
 
 pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Done {
     let keys = algebra::input_keys(call.args, output)?;
@@ -28,12 +28,15 @@ pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Don
             reply.count(set::intersection_len(&mut operands(inputs, &options), options.limit))
         }),
         Output::Reply => call.reply_from(&workload, move |inputs, reply| {
-            reply_with_page(compute(inputs, operation, &options), &options, reply)
+            reply_with_page(compute(inputs, operation, &options, Fate::Read), &options, reply)
         }),
         Output::Store => {
             let settings = settings();
             let built = call.result_of(&workload, move |inputs| {
-                SortedSet::from_list(compute(inputs, operation, &options), &settings)
+                SortedSet::from_sorted(
+                    &compute(inputs, operation, &options, Fate::Stored),
+                    &settings,
+                )
             });
             drop(sources);
             if let Some(set) = built {
@@ -48,12 +51,17 @@ fn operands<'a>(inputs: &[&'a dyn Input], options: &Options) -> Vec<Operand<'a>>
     inputs.iter().zip(&options.weights).map(|(&input, &weight)| Operand { input, weight }).collect()
 }
 
-fn compute(inputs: &[&dyn Input], operation: Operation, options: &Options) -> MemberList {
+fn compute(
+    inputs: &[&dyn Input],
+    operation: Operation,
+    options: &Options,
+    fate: Fate,
+) -> MemberList {
     let operands = &mut operands(inputs, options);
     match operation {
-        Operation::Union => set::union(operands, options.aggregate),
-        Operation::Intersection => set::intersection(operands, options.aggregate),
-        Operation::Difference => set::difference(operands),
+        Operation::Union => set::union(operands, options.aggregate, fate),
+        Operation::Intersection => set::intersection(operands, options.aggregate, fate),
+        Operation::Difference => set::difference(operands, fate),
     }
 }
 

@@ -3,7 +3,7 @@
 use super::syntax::range::{self, By, Form, Query};
 use super::{Done, KEY, Shape, dialect, refused};
 use crate::host::{Call, settings};
-use crate::set::{Range, Selection, SortedSet};
+use crate::set::{MemberList, Range, Selection, SortedSet};
 
 pub fn read(call: &mut Call<'_>, form: Form) -> Done {
     reply_with(call, &range::parse(&call.args[2..], form, dialect(call))?)
@@ -37,7 +37,11 @@ pub fn count(call: &mut Call<'_>, by: By) -> Done {
 
 pub fn store(call: &mut Call<'_>) -> Done {
     let query = range::parse(&call.args[3..], Form::Store, dialect(call))?;
-    let members = call.keys.read(2)?.set().map(|set| set.select(&query.range).collect());
+    let members = call.keys.read(2)?.set().map(|set| {
+        let mut members = MemberList::keeping(set.codec());
+        members.extend(set.select(&query.range));
+        members
+    });
     let set = SortedSet::from_list(members.unwrap_or_default(), &settings()).map_err(refused)?;
     super::store(call, set, c"zrangestore");
     Ok(())

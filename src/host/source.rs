@@ -3,7 +3,9 @@
 use std::cell::OnceCell;
 use std::collections::HashSet;
 use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
 
+use cuckoo_trie::Codec;
 use redis_module::raw::{self, RedisModuleString};
 
 use super::keyspace::OpenKey;
@@ -11,7 +13,7 @@ use super::native::Visitor;
 use super::string::{OwnedString, bytes_of};
 use super::value::Value;
 use super::{Context, Error, Keyspace};
-use crate::set::{Input, Score, SortedSet};
+use crate::set::{InOrder, Input, Score, SortedSet};
 
 /// A plain set up to this size is always copied for lookups.
 const SMALL_SET: usize = 128;
@@ -133,6 +135,18 @@ impl Input for Source<'_> {
             }
             _ => members.iter().for_each(|_| each(None)),
         }
+    }
+
+    fn visits_in_order(&self) -> bool {
+        !self.is_native()
+    }
+
+    fn in_order(&self) -> Option<InOrder<'_>> {
+        self.ours()?.in_order()
+    }
+
+    fn codec(&self) -> Option<&Arc<Codec>> {
+        self.ours()?.codec()
     }
 
     fn is_slow_to_search(&self) -> bool {

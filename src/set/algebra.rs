@@ -4,7 +4,8 @@
 
 use std::ops::ControlFlow;
 
-use super::{Key, MemberList, Score, SortedSet};
+use super::input::Search;
+use super::{Input, MemberList, Score};
 
 /// How many members are looked up together, and at most in an input that is slow to search.
 const BATCH: usize = 64;
@@ -12,40 +13,25 @@ const SLOW_BATCH: usize = 4096;
 /// Such an input is read whole rather than searched, up to this many members for each lookup.
 const READS_PER_LOOKUP: usize = 8;
 
-/// Anything with scored members.
-pub trait Input {
-    fn len(&self) -> usize;
-    /// Visits the members in any order until `each` breaks.
-    fn visit(&self, each: &mut dyn FnMut(Key<'_>, Score) -> ControlFlow<()>);
-    fn scores(&self, members: &[&[u8]], each: &mut dyn FnMut(Option<Score>));
-
-    /// Whether each call of `scores` has a high price, unless `expect_lookups` has paid one.
-    fn is_slow_to_search(&self) -> bool {
-        false
-    }
-
-    /// Says that lookups will follow, enough to be worth reading this many members first.
-    fn expect_lookups(&self, _worth_reading: usize) {}
-}
-
-impl Input for SortedSet {
-    fn len(&self) -> usize {
-        self.len()
-    }
-
-    fn visit(&self, each: &mut dyn FnMut(Key<'_>, Score) -> ControlFlow<()>) {
-        _ = self.members().try_for_each(|(member, score)| each(member, score));
-    }
-
-    fn scores(&self, members: &[&[u8]], each: &mut dyn FnMut(Option<Score>)) {
-        self.scores(members, each);
-    }
-}
-
 #[derive(Clone, Copy)]
 pub struct Operand<'a> {
     pub input: &'a dyn Input,
     pub weight: f64,
+}
+
+/// What becomes of a result.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fate {
+    Read,
+    Stored,
+}
+
+impl Fate {
+    /// A list for members that mostly come from `source`.
+    fn list(self, source: Option<&Operand<'_>>) -> MemberList {
+        let source = source.filter(|_| self == Self::Stored);
+        MemberList::keeping(source.and_then(|source| source.input.codec()))
+    }
 }
 
 #[derive(Clone, Copy, Default, Debug)]
@@ -71,15 +57,19 @@ impl Aggregate {
     }
 }
 
-pub fn union(operands: &mut [Operand<'_>], aggregate: Aggregate) -> MemberList {
+pub fn union(operands: &mut [Operand<'_>], aggregate: Aggregate, fate: Fate) -> MemberList {
     operands.sort_by_key(|operand| operand.input.len());
     let combine = |total, next: Score| aggregate.combine(total, next.get());
-    let (mut all, mut merged_len) = (MemberList::default(), 0);
+    let (mut all, mut merged_len) = (fate.list(operands.last()), 0);
     for operand in operands {
         // Folding repeats now and then keeps many overlapping inputs from piling up.
         if all.len() > 3 * merged_len + (1 << 20) {
             all.sort_by_member(combine);
-            all = all.iter().map(|(member, score)| (member.into(), score)).collect();
+            let mut merged = MemberList::keeping(all.codec());
+            all.iter()
+                .enumerate()
+                .for_each(|(index, (_, score))| merged.push_from(&all, index, score));
+            all = merged;
             merged_len = all.len();
         }
         operand.input.visit(&mut |member, score| {
@@ -91,9 +81,9 @@ pub fn union(operands: &mut [Operand<'_>], aggregate: Aggregate) -> MemberList {
     all
 }
 
-pub fn intersection(operands: &mut [Operand<'_>], aggregate: Aggregate) -> MemberList {
+pub fn intersection(operands: &mut [Operand<'_>], aggregate: Aggregate, fate: Fate) -> MemberList {
     operands.sort_by_key(|operand| operand.input.len());
-    collect_filtered(operands, |total, other, weight| {
+    collect_filtered(operands, fate, |total, other, weight| {
         Some(aggregate.combine(total, other?.get() * weight))
     })
 }
@@ -108,71 +98,77 @@ pub fn intersection_len(operands: &mut [Operand<'_>], limit: usize) -> usize {
         operands[..=slow].rotate_right(1);
     }
     let mut len = 0;
-    let count = |_: &[u8], _| {
+    let count = |_: &MemberList, _, _| {
         len += 1;
         if len < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
-    filter(operands, limit, |_, other, _| other, count);
+    filter(operands, (limit, Fate::Read), |_, other, _| other, count);
     len
 }
 
-pub fn difference(operands: &[Operand<'_>]) -> MemberList {
-    collect_filtered(operands, |score, other, _| other.is_none().then_some(score))
+pub fn difference(operands: &[Operand<'_>], fate: Fate) -> MemberList {
+    collect_filtered(operands, fate, |score, other, _| other.is_none().then_some(score))
 }
 
 fn collect_filtered(
     operands: &[Operand<'_>],
+    fate: Fate,
     judge: impl Fn(Score, Option<Score>, f64) -> Option<Score>,
 ) -> MemberList {
-    let mut kept = MemberList::default();
-    filter(operands, usize::MAX, judge, |member, score| {
-        kept.push(member.into(), score);
+    let mut kept = fate.list(operands.first());
+    filter(operands, (usize::MAX, fate), judge, |batch, index, score| {
+        kept.push_from(batch, index, score);
         ControlFlow::Continue(())
     });
-    kept.sort_by_member(|first, _| first);
+    if !operands.first().is_some_and(|first| first.input.visits_in_order()) {
+        kept.sort_by_member(|first, _| first);
+    }
     kept
 }
 
 /// Looks up the first operand's members in each other operand. `judge` gets a member's score so
-/// far, its score there and the weight there, and gives its new score or drops it. `keep` may stop
-/// after `wanted` members.
-fn filter(
-    operands: &[Operand<'_>],
-    wanted: usize,
+/// far, its score there and the weight there, and gives its new score or drops it. `keep` gets a list
+/// with the member and its index there, and may stop after `wanted` members.
+fn filter<'a>(
+    operands: &[Operand<'a>],
+    (wanted, fate): (usize, Fate),
     judge: impl Fn(Score, Option<Score>, f64) -> Option<Score>,
-    mut keep: impl FnMut(&[u8], Score) -> ControlFlow<()>,
+    mut keep: impl FnMut(&MemberList, usize, Score) -> ControlFlow<()>,
 ) {
     let Some((first, others)) = operands.split_first() else { return };
     let lookups = wanted.min(first.input.len());
     others.iter().for_each(|other| other.input.expect_lookups(lookups * READS_PER_LOOKUP));
+    let search =
+        |other: &Operand<'a>| Search::new(other.input, lookups, first.input.visits_in_order());
+    let mut searches: Vec<_> = others.iter().map(search).collect();
     let is_slow = others.iter().any(|other| other.input.is_slow_to_search());
     let max_batch_len = if is_slow { SLOW_BATCH } else { BATCH };
     let mut batch_len = wanted.min(max_batch_len);
     let mut flush = |batch: &mut MemberList| {
-        let (mut members, mut scores): (Vec<_>, Vec<_>) =
-            batch.iter().map(|(member, score)| (member, Some(score))).unzip();
-        for other in others {
+        let (mut members, mut totals): (Vec<_>, Vec<_>) = (0..)
+            .zip(batch.iter())
+            .map(|(at, (member, score))| (member, Some((at, score))))
+            .unzip();
+        for (other, search) in others.iter().zip(&mut searches) {
             if members.is_empty() {
                 break;
             }
-            let mut totals = scores.iter_mut();
-            other.input.scores(&members, &mut |theirs| {
-                if let Some(total) = totals.next() {
-                    *total = total.and_then(|total| judge(total, theirs, other.weight));
+            let mut pending = totals.iter_mut();
+            search.scores(&members, |theirs| {
+                if let Some(total) = pending.next() {
+                    *total =
+                        total.and_then(|(at, own)| Some((at, judge(own, theirs, other.weight)?)));
                 }
             });
-            let mut verdicts = scores.iter();
+            let mut verdicts = totals.iter();
             members.retain(|_| verdicts.next().is_some_and(Option::is_some));
-            scores.retain(Option::is_some);
+            totals.retain(Option::is_some);
         }
-        let flow = members
-            .into_iter()
-            .zip(scores.into_iter().flatten())
-            .try_for_each(|(member, score)| keep(member, score));
+        let flow = totals.into_iter().flatten().try_for_each(|(at, score)| keep(batch, at, score));
         batch.clear();
         flow
     };
-    let mut batch = MemberList::default();
+    let mut batch = fate.list(Some(first));
     first.input.visit(&mut |member, score| {
         batch.push(member, or_zero(score.get() * first.weight));
         if batch.len() < batch_len {

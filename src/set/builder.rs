@@ -1,11 +1,21 @@
 //! Making a set in bulk from members in ascending order.
 
+use std::ptr;
 use std::sync::Arc;
 
 use cuckoo_trie::Codec;
 
 use super::flat::Flat;
-use super::{Indexed, MAX_MEMBER_LEN, MAX_MEMBERS, MemberList, Score, Settings, SortedSet};
+use super::member_list::Codes;
+use super::{
+    Encoded, Indexed, MAX_MEMBER_LEN, MAX_MEMBERS, MemberList, Outcome, Score, Settings, SortedSet,
+    Update,
+};
+
+/// Adds build no more than this in bulk, counting each member with an overhead. A larger build would
+/// stop to train a codec, which adds leave to idle time.
+const FILLED_BYTES: usize = 46 << 10;
+const FILLED_OVERHEAD: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Refusal {
@@ -23,6 +33,8 @@ pub struct SetBuilder {
     trie: Option<TrieBuilder>,
     /// A codec that the trie has yet to be given.
     codec: Option<Arc<Codec>>,
+    /// Whether the trie may train its own instead.
+    is_offer: bool,
 }
 
 impl SetBuilder {
@@ -34,26 +46,22 @@ impl SetBuilder {
             small: MemberList::default(),
             trie: None,
             codec: None,
+            is_offer: false,
         }
     }
 
     /// Packs the members from about here on with this codec.
     pub fn set_codec(&mut self, codec: Arc<Codec>) {
-        self.codec = Some(codec);
-    }
-
-    #[inline]
-    pub fn push(&mut self, member: &[u8], score: Score) -> Result<(), Refusal> {
-        self.push_packed(member, score, None)
+        (self.codec, self.is_offer) = (Some(codec), false);
     }
 
     /// `codes` are that codec's for all of the member after so many bytes.
     #[inline]
-    pub fn push_packed(
+    pub fn push(
         &mut self,
         member: &[u8],
         score: Score,
-        codes: Option<(u8, &[u8])>,
+        codes: Option<Codes<'_>>,
     ) -> Result<(), Refusal> {
         if member.len() > MAX_MEMBER_LEN {
             return Err(Refusal::MemberTooLong);
@@ -70,8 +78,10 @@ impl SetBuilder {
         }
         let trie =
             self.trie.get_or_insert_with(|| TrieBuilder::new(self.small.iter(), &self.settings));
-        if let Some(codec) = self.codec.take() {
-            trie.trie.set_codec(codec);
+        match self.codec.take() {
+            Some(codec) if self.is_offer => trie.trie.offer_codec(codec),
+            Some(codec) => trie.trie.set_codec(codec),
+            None => {}
         }
         trie.push(member, score, codes)
     }
@@ -110,7 +120,7 @@ impl TrieBuilder {
         &mut self,
         member: &[u8],
         score: Score,
-        codes: Option<(u8, &[u8])>,
+        codes: Option<Codes<'_>>,
     ) -> Result<(), Refusal> {
         if self.has_equal_scores && *self.first_score.get_or_insert(score) != score {
             self.has_equal_scores = false;
@@ -131,18 +141,66 @@ impl SortedSet {
     /// A set of the listed members, which may be in any order but must be distinct.
     pub fn from_list(mut list: MemberList, settings: &Settings) -> Result<Self, Refusal> {
         list.sort_by_member(|first, _| first);
-        let mut builder = SetBuilder::new(settings);
-        list.iter().try_for_each(|(member, score)| builder.push(member, score))?;
+        Self::from_sorted(&list, settings)
+    }
+
+    /// The same for a list in member order.
+    pub fn from_sorted(list: &MemberList, settings: &Settings) -> Result<Self, Refusal> {
+        let mut builder = SetBuilder {
+            codec: list.codec().cloned(),
+            is_offer: true,
+            ..SetBuilder::new(settings)
+        };
+        for (index, (member, score)) in list.iter().enumerate() {
+            builder.push(member, score, list.codes(index))?;
+        }
         Ok(builder.finish())
     }
 
     pub fn duplicate(&self, settings: &Settings) -> Self {
-        let (mut builder, mut buffer) = (SetBuilder::new(settings), Vec::new());
+        if let Encoded::Flat(flat) = self.0.get()
+            && settings.allows_flat(flat.len(), flat.longest())
+        {
+            return flat.clone().into();
+        }
+        let (mut builder, mut buffer, mut last) = (SetBuilder::new(settings), Vec::new(), None);
         for (member, score) in self.members() {
+            let packed = member.codes().filter(|_| !self.is_flat());
+            if let Some((_, codec, _)) = packed
+                && last.replace(ptr::from_ref(codec)) != Some(codec)
+            {
+                builder.set_codec(Arc::new(codec.clone()));
+            }
+            let codes = packed.map(|(prefix, _, codes)| (prefix.len() as u8, codes));
             builder
-                .push(member.joined(&mut buffer), score)
+                .push(member.joined(&mut buffer), score, codes)
                 .expect("the members of a set make a set");
         }
         builder.finish()
+    }
+
+    /// Adds the first of many members to an empty set, as [`Self::add_many`] does, and returns the rest.
+    pub(super) fn fill<'a, 'm>(
+        &mut self,
+        members: &'a [(Score, &'m [u8])],
+        update: Update,
+        settings: &Settings,
+        each: &mut dyn FnMut(Outcome),
+    ) -> &'a [(Score, &'m [u8])] {
+        let mut room = FILLED_BYTES;
+        let fitting = members.iter().map_while(|&(score, member)| {
+            room = room.checked_sub(member.len() + FILLED_OVERHEAD)?;
+            Some((member.into(), score))
+        });
+        let mut list: MemberList = fitting.collect();
+        let rest = &members[list.len()..];
+        list.sort_by_member(|old, given| {
+            let outcome = update.decide(Some(old), given);
+            each(outcome);
+            if let Outcome::Changed(new) = outcome { new } else { old }
+        });
+        list.iter().for_each(|(_, score)| each(Outcome::Added(score)));
+        *self = Self::from_sorted(&list, settings).expect("the members are few and short");
+        rest
     }
 }

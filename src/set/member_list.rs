@@ -1,11 +1,21 @@
 //! Members copied out of a set, or on their way into one.
 
+use std::ptr;
+use std::sync::Arc;
+
+use cuckoo_trie::Codec;
+
 use super::{Direction, Key, Score};
+
+/// How many bytes of a member its codes leave out, and those codes.
+pub type Codes<'a> = (u8, &'a [u8]);
 
 #[derive(Default)]
 pub struct MemberList {
     bytes: Vec<u8>,
     entries: Vec<Listed>,
+    /// Members that come packed with this are followed by their codes.
+    codec: Option<Arc<Codec>>,
 }
 
 #[derive(Clone, Copy)]
@@ -13,18 +23,52 @@ struct Listed {
     start: usize,
     end: usize,
     score: Score,
+    uncoded: u8,
+    codes_len: u16,
 }
 
 impl MemberList {
+    /// A list that keeps the codes of `codec`, which spares a set made from it most packing.
+    pub fn keeping(codec: Option<&Arc<Codec>>) -> Self {
+        Self { codec: codec.cloned(), ..Self::default() }
+    }
+
+    pub(super) fn codec(&self) -> Option<&Arc<Codec>> {
+        self.codec.as_ref()
+    }
+
     pub fn len(&self) -> usize {
         self.entries.len()
     }
 
     #[inline]
     pub fn push(&mut self, member: Key<'_>, score: Score) {
+        let codes = self.codec.as_deref().and_then(|codec| {
+            let (prefix, own, codes) = member.codes()?;
+            ptr::eq(own, codec).then_some((prefix.len() as u8, codes))
+        });
+        self.push_packed(member, score, codes);
+    }
+
+    /// Adds a member of a list that has the same codec.
+    #[inline]
+    pub(super) fn push_from(&mut self, other: &Self, index: usize, score: Score) {
+        let Listed { start, end, .. } = other.entries[index];
+        self.push_packed(other.bytes[start..end].into(), score, other.codes(index));
+    }
+
+    #[inline]
+    fn push_packed(&mut self, member: Key<'_>, score: Score, codes: Option<Codes<'_>>) {
         let start = self.bytes.len();
         member.append_to(&mut self.bytes);
-        self.entries.push(Listed { start, end: self.bytes.len(), score });
+        let mut entry = Listed { start, end: self.bytes.len(), score, uncoded: 0, codes_len: 0 };
+        if let Some((uncoded, codes)) = codes
+            && let Ok(codes_len) = codes.len().try_into()
+        {
+            (entry.uncoded, entry.codes_len) = (uncoded, codes_len);
+            self.bytes.extend_from_slice(codes);
+        }
+        self.entries.push(entry);
     }
 
     pub fn clear(&mut self) {
@@ -40,8 +84,15 @@ impl MemberList {
         self.entries.iter().map(|entry| (&self.bytes[entry.start..entry.end], entry.score))
     }
 
+    /// The codes of the member at `index`, if it has any.
+    #[inline]
+    pub(super) fn codes(&self, index: usize) -> Option<Codes<'_>> {
+        let Listed { end, uncoded, codes_len, .. } = self.entries[index];
+        (codes_len > 0).then(|| (uncoded, &self.bytes[end..][..codes_len.into()]))
+    }
+
     /// Sorts by member, and folds the scores of each member's repeats in the order they came.
-    pub fn sort_by_member(&mut self, combine: impl Fn(Score, Score) -> Score) {
+    pub fn sort_by_member(&mut self, mut combine: impl FnMut(Score, Score) -> Score) {
         let member = |entry: &Listed| cuckoo_trie::Key::from(&self.bytes[entry.start..entry.end]);
         self.entries.sort_by_key(member);
         self.entries.dedup_by(|repeat, first| {
@@ -83,7 +134,13 @@ impl MemberList {
 impl<'a> FromIterator<(Key<'a>, Score)> for MemberList {
     fn from_iter<I: IntoIterator<Item = (Key<'a>, Score)>>(members: I) -> Self {
         let mut list = Self::default();
-        members.into_iter().for_each(|(member, score)| list.push(member, score));
+        list.extend(members);
         list
+    }
+}
+
+impl<'a> Extend<(Key<'a>, Score)> for MemberList {
+    fn extend<I: IntoIterator<Item = (Key<'a>, Score)>>(&mut self, members: I) {
+        members.into_iter().for_each(|(member, score)| self.push(member, score));
     }
 }

@@ -11,6 +11,7 @@ mod cursor;
 mod encoding;
 mod flat;
 mod indexed;
+mod input;
 mod member_list;
 mod range;
 mod ranks;
@@ -25,17 +26,22 @@ mod snapshot;
 mod tests;
 mod update;
 
-pub use algebra::{Aggregate, Input, Operand, difference, intersection, intersection_len, union};
+pub use algebra::{Aggregate, Fate, Operand, difference, intersection, intersection_len, union};
 pub use buffer::Buffer;
 pub use builder::{Refusal, SetBuilder};
 pub use cuckoo_trie::{Direction, PackedKey as Key};
 pub use indexed::{Footprint, Progress, indexed_sets};
+pub use input::{InOrder, Input};
 pub use member_list::MemberList;
 pub use range::{Bounds, MemberCut, Range, ScoreCut};
 pub use score::Score;
 pub use select::{Member, Selection};
 pub use snapshot::{Snapshot, Version};
 pub use update::{Outcome, Update};
+
+use std::sync::Arc;
+
+use cuckoo_trie::Codec;
 
 use encoding::{Encoded, Encoding};
 use flat::Flat;
@@ -51,6 +57,8 @@ pub const MAX_FLAT_MEMBER_LEN: usize = 255;
 /// A flat set with this part of the most members may have them this many times as long. Its buffer is
 /// no larger, and a trie's fixed costs would be.
 const FEW_SHARE: usize = 8;
+/// So many adds to an empty set are sorted and built in bulk.
+const FILLED_FROM: usize = 32;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -148,7 +156,7 @@ impl SortedSet {
         }
     }
 
-    /// Adds members in order, and calls `each` with what became of each.
+    /// Adds members as if one by one, and calls `each` in no set order with what became of each.
     #[inline]
     pub fn add_many(
         &mut self,
@@ -157,6 +165,9 @@ impl SortedSet {
         settings: &Settings,
         mut each: impl FnMut(Outcome),
     ) {
+        if members.len() >= FILLED_FROM && self.is_empty() && !update.only_existing {
+            members = self.fill(members, update, settings, &mut each);
+        }
         while let [(score, member), rest @ ..] = members {
             if let (Encoded::Indexed(set), [_, ..]) = (self.0.get_mut(), rest) {
                 return set.add_many(members, update, &mut each);
@@ -204,6 +215,11 @@ impl SortedSet {
             Encoded::Flat(_) => Progress::Done,
             Encoded::Indexed(set) => set.upkeep_step(),
         }
+    }
+
+    /// What most members are packed with, if the set has learnt a codec.
+    pub fn codec(&self) -> Option<&Arc<Codec>> {
+        self.indexed()?.trie().codec()
     }
 
     fn indexed(&self) -> Option<&Indexed> {

@@ -18,6 +18,11 @@ const SHORT_RANGE: usize = 128;
 
 pub type Member<'a> = (Key<'a>, Score);
 
+#[inline(always)]
+pub(super) fn member_of(entry: Entry<'_>) -> Member<'_> {
+    (entry.key(), Score::from_bits(entry.value()))
+}
+
 /// The members of a range, in its order.
 pub struct Selection<'a> {
     pub(super) source: Source<'a>,
@@ -67,7 +72,7 @@ impl<'a> Iterator for Selection<'a> {
             Source::Tree(scan) => scan.next(),
             Source::Mixed(entries) => entries.next(),
         }?;
-        Some((entry.key(), Score::from_bits(entry.value())))
+        Some(member_of(entry))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
@@ -116,9 +121,7 @@ impl SortedSet {
             Encoded::Indexed(set) => {
                 let count = offset.saturating_add(limit);
                 let best = set.trie().best(self.ranks(&everything), direction, count);
-                let page = best.iter().skip(offset);
-                let page = page.map(|entry| (entry.key(), Score::from_bits(entry.value())));
-                Selection::listed(page, Direction::Forward)
+                Selection::listed(best.into_iter().skip(offset).map(member_of), Direction::Forward)
             }
             Encoded::Flat(flat) => {
                 let matches = flat.members_within(&everything.bounds);
@@ -205,7 +208,7 @@ impl Indexed {
         let mut members = SmallVec::with_capacity(if most > SHORT_RANGE { 0 } else { most });
         while members.len() < most
             && let Some(entry) = scan.next()
-            && let member = (entry.key(), Score::from_bits(entry.value()))
+            && let member = member_of(entry)
             && far.is_after(member.0) == is_forward
         {
             members.push(member);

@@ -2,11 +2,12 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::ops::ControlFlow;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
-use cuckoo_trie::Packed;
+use cuckoo_trie::{Codec, Packed};
 
-use super::{Encoded, Input, Key, Score, SortedSet};
+use super::select::member_of;
+use super::{Encoded, InOrder, Input, Key, Score, SortedSet};
 
 /// It has the members and their scores, but no score order.
 pub struct Snapshot(Frozen);
@@ -56,9 +57,7 @@ impl Input for Snapshot {
         match &self.0 {
             Frozen::Flat(set) => set.visit(each),
             Frozen::Trie(trie) => {
-                _ = trie
-                    .iter()
-                    .try_for_each(|entry| each(entry.key(), Score::from_bits(entry.value())))
+                _ = trie.iter().map(member_of).try_for_each(|(member, score)| each(member, score))
             }
         }
     }
@@ -68,5 +67,19 @@ impl Input for Snapshot {
             Frozen::Flat(set) => set.scores(members, each),
             Frozen::Trie(trie) => trie.get_many(members, |bits| each(bits.map(Score::from_bits))),
         }
+    }
+
+    fn visits_in_order(&self) -> bool {
+        true
+    }
+
+    fn in_order(&self) -> Option<InOrder<'_>> {
+        let Frozen::Trie(trie) = &self.0 else { return None };
+        Some(Box::new(trie.iter().map(member_of)))
+    }
+
+    fn codec(&self) -> Option<&Arc<Codec>> {
+        let Frozen::Trie(trie) = &self.0 else { return None };
+        trie.codec()
     }
 }

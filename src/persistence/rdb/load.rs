@@ -79,7 +79,7 @@ impl Loader {
             {
                 return Err("a packed member is malformed or too long");
             }
-            self.builder.push_packed(&member, score, codes).map_err(|refusal| match refusal {
+            self.builder.push(&member, score, codes).map_err(|refusal| match refusal {
                 Refusal::OutOfOrder => "its members are repeated or out of order",
                 Refusal::MemberTooLong => "a member is too long",
                 Refusal::TooManyMembers => "it has too many members",

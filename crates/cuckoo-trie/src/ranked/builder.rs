@@ -36,6 +36,8 @@ pub struct Builder<L: Layout = Plain> {
     fence: Fence,
     /// The number of shards at which to train next.
     train_at: usize,
+    /// If the staged codec is only on offer, the bytes of all codes so far and of their text.
+    offer: Option<(usize, usize)>,
 }
 
 /// A key given to a [`Builder`] was not greater than the one before.
@@ -73,6 +75,14 @@ impl Builder<Packed> {
     #[doc(hidden)]
     pub fn set_codec(&mut self, codec: Arc<Codec>) {
         self.staged.set_codec(codec);
+        self.offer = None;
+    }
+
+    /// The same only where the codec packs the keys as well as it did those that come with its codes.
+    #[doc(hidden)]
+    pub fn offer_codec(&mut self, codec: Arc<Codec>) {
+        self.staged.set_codec(codec);
+        self.offer = Some((0, 0));
     }
 
     /// Adds a key that need not be packed if it comes with `codes`: that codec's for all after so many
@@ -88,6 +98,10 @@ impl Builder<Packed> {
         self.stage(key, value)?;
         if let Some((from, codes)) = codes {
             self.staged.attach_codes(from, codes);
+            if let Some((packed, plain)) = &mut self.offer {
+                *packed += codes.len();
+                *plain += key.len().saturating_sub(from.into());
+            }
         }
         self.weigh_newest();
         Ok(())
@@ -98,7 +112,16 @@ impl<L: Layout> Builder<L> {
     pub(super) fn start(options: Options) -> Self {
         let (trie, staged, fence) =
             (RankedTrie::without_shards(options), Batch::default(), Fence::default());
-        Self { trie, staged, sizes: (0, 0), weigh_at: 0, packing: 256, fence, train_at: 0 }
+        Self {
+            trie,
+            staged,
+            sizes: (0, 0),
+            weigh_at: 0,
+            packing: 256,
+            fence,
+            train_at: 0,
+            offer: None,
+        }
     }
 
     /// Adds a key, or refuses it and changes nothing.
@@ -163,7 +186,7 @@ impl<L: Layout> Builder<L> {
     /// Builds from the first `len` staged keys, and returns the bytes that their records take.
     fn build(&mut self, len: usize, end: Option<&Fence>) -> usize {
         let shards = self.trie.shards.count();
-        if let Some(codec) = self.staged.codec() {
+        if let (Some(codec), None) = (self.staged.codec(), self.offer) {
             self.trie.packer.adopt(codec);
         } else if L::PACKS && shards >= self.train_at && len > 0 {
             self.train(len, end);
@@ -186,8 +209,11 @@ impl<L: Layout> Builder<L> {
         _ = keys
             .filter(|key| key.len() <= L::MAX_INLINE_KEY)
             .all(|key| sample.push(&key[prefix_len..]));
-        self.trie
-            .packer
-            .learn(sample, if end.is_some() { 4 * (self.trie.len() + len) } else { len });
+        let keys = if end.is_some() { 4 * (self.trie.len() + len) } else { len };
+        let usual = self.offer.map(|(packed, plain)| packed as f32 / plain.max(1) as f32);
+        let (offer, packer) = (self.staged.codec().zip(usual), &mut self.trie.packer);
+        if !offer.is_some_and(|offer| packer.consider(offer, &sample, keys)) {
+            packer.learn(sample, keys);
+        }
     }
 }

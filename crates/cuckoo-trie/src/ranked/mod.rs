@@ -15,6 +15,7 @@ mod stats;
 mod upkeep;
 
 use std::ops::Bound;
+use std::sync::Arc;
 
 pub use builder::{Builder, OutOfOrder};
 pub use clue::Clue;
@@ -23,6 +24,7 @@ pub use snapshot::Snapshot;
 pub use stats::Stats;
 
 use crate::access::Exclusive;
+use crate::codec::Codec;
 use crate::directory::Shards;
 use crate::rebuild::Rebuilder;
 use crate::record::Record;
@@ -68,6 +70,12 @@ impl RankedTrie<Packed> {
     /// Makes an empty trie with the [`Packed`] layout.
     pub fn packed(options: Options) -> Self {
         Builder::packed(options).finish()
+    }
+
+    /// The codec of its newest shards.
+    #[doc(hidden)]
+    pub fn codec(&self) -> Option<&Arc<Codec>> {
+        self.packer.codec()
     }
 }
 

@@ -29,6 +29,8 @@ const CODEC_BYTES: usize = size_of::<Codec>() + 16;
 /// times its size.
 const MIN_SAVING: f32 = 4.0;
 const MIN_RETURN: f32 = 2.0;
+/// A bulk load trains only if a codec that left this much of the keys would be worth it.
+const HOPED_RATIO: f32 = 1.0 / 3.0;
 /// Less of a change in the keys' packed size may be the luck of the sample.
 const CLEAR_CHANGE: f32 = 1.1;
 /// The same for the sum of the changes in the shares of all byte values, in 256ths.
@@ -216,6 +218,10 @@ impl Packer {
         adopts || is_useless
     }
 
+    pub(super) fn codec(&self) -> Option<&Arc<Codec>> {
+        self.style.codec.as_ref()
+    }
+
     /// Takes a codec for the next keys of a bulk load.
     pub(super) fn adopt(&mut self, codec: &Arc<Codec>) {
         if !self.style.codec.as_ref().is_some_and(|own| Arc::ptr_eq(own, codec)) {
@@ -223,11 +229,27 @@ impl Packer {
         }
     }
 
-    /// Trains at once on the next keys of a bulk load, of which there will be `keys` or more. The
-    /// shards before keep their codecs.
+    /// Takes a codec for the next keys of a bulk load, of which there will be `keys` or more, if it
+    /// packs their sample to about the `usual` ratio. Returns whether it does.
+    pub(super) fn consider(
+        &mut self,
+        (codec, usual): (&Arc<Codec>, f32),
+        sample: &Sample,
+        keys: usize,
+    ) -> bool {
+        let new = ratio(sample, Some(codec));
+        let fits = new < usual * CLEAR_CHANGE;
+        if fits && pays(sample.mean_len(None), keys, 1.0, new) {
+            self.adopt(codec);
+        }
+        fits
+    }
+
+    /// Trains at once on such keys. The shards before keep their codecs.
     pub(super) fn learn(&mut self, sample: Sample, keys: usize) {
         let (mean_len, old) = (sample.mean_len(None), ratio(&sample, self.style.codec.as_deref()));
-        if !pays(mean_len, keys, old, 0.0) {
+        let is_small = keys * (mean_len as usize + WRITE_BYTES) < MIN_TRIE_BYTES;
+        if is_small || !pays(mean_len, keys, old, old * HOPED_RATIO) {
             return;
         }
         let (codec, sample) = Trainer::new(sample).finish();
