@@ -15,6 +15,7 @@ cd "$ROOT"
 
 HOST=$(rustc --print host-tuple)
 WORK=$TARGET/tuning
+TUNED_MODULE=$TARGET/tuned/$(basename "$MODULE")
 BUILT=$WORK/$HOST/release/$(basename "$MODULE")
 
 # Raw counts can be read only by the LLVM that rustc has.
@@ -45,6 +46,7 @@ train() {
 commands --only module --scale 0.2
 commands --only module --members 100 --operations 10000
 mixes --only module --scale 0.5
+whole-sets --only module --scale 0.2
 persistence --scale 0.05
 import --members 100000
 long-commands --members 100000

@@ -6,7 +6,7 @@ source "$(dirname "$(realpath "$0")")/common.sh"
 
 [[ $# -le 1 && ${1:-} != -* ]] || fail "usage: package.sh [FOLDER]"
 output=$(realpath -m "${1:-$ROOT/dist}")
-build redis-cuckoo-trie
+module=$("$ROOT/scripts/build.sh")
 version=$(sed -n 's/^version = "\(.*\)"/\1/p' "$ROOT/Cargo.toml")
 name=redis-cuckoo-trie-$version-$(uname -s | tr '[:upper:]' '[:lower:]')-$(uname -m)
 
@@ -14,7 +14,7 @@ staging=$(mktemp -d)
 trap 'rm -rf "$staging"' EXIT
 mkdir -p "$staging/$name/scripts" "$output"
 cp "$ROOT/scripts/convert.py" "$staging/$name/scripts"
-cp -r "$MODULE" "$ROOT"/{cuckootrie.conf,README.md,LICENSE-MIT,LICENSE-APACHE,docs} "$staging/$name"
+cp -r "$module" "$ROOT"/{cuckootrie.conf,README.md,LICENSE-MIT,LICENSE-APACHE,docs} "$staging/$name"
 (cd "$staging/$name" && sha256sum libredis_cuckoo_trie.so >SHA256SUMS)
 tar --create --gzip --owner=0 --group=0 --file "$output/$name.tar.gz" --directory "$staging" "$name"
 (cd "$output" && sha256sum "$name.tar.gz" >"$name.tar.gz.sha256")

@@ -62,6 +62,14 @@ check_redis8() {
     PATH=$folder/bin:$PATH CT_SERVERS=redis pytest --quiet --numprocesses 4
 }
 
+check_tuned() {
+    local module
+    need_valkey
+    need_node_packages
+    module=$(scripts/build.sh)
+    CT_MODULE=$module pytest --quiet --numprocesses 4
+}
+
 check_soak() {
     build redis-cuckoo-trie ct-bench
     "$TARGET/release/ct-bench" soak --members 1000000
@@ -129,7 +137,7 @@ check_aarch64() (
         pytest --quiet redis-tests/test_differential.py
 )
 
-all=(models fuzz sanitizer valgrind redis8 soak aarch64)
+all=(models fuzz sanitizer valgrind redis8 tuned soak aarch64)
 (($#)) || set -- "${all[@]}"
 for check in "$@"; do
     declare -F "check_$check" >/dev/null || fail "unknown check $check. Choose from: ${all[*]}"

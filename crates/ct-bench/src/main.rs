@@ -39,6 +39,8 @@ enum Benchmark {
     Commands(server::commands::Args),
     /// Server CPU for the commands of eight applications, native and module
     Mixes(server::mixes::Args),
+    /// Server CPU for set algebra, copies and other commands on a whole set, native and module
+    WholeSets(server::whole_sets::Args),
     /// Server CPU for counters under redis-benchmark, native and module
     Counters(server::counters::Args),
     /// YCSB's LOAD and workloads A to F, native and module
@@ -86,6 +88,7 @@ fn main() -> Result<()> {
         Benchmark::Library(args) => library::run(args, cli.rounds, &mut report)?,
         Benchmark::Commands(args) => server::commands::run(args, cli.rounds, &mut report)?,
         Benchmark::Mixes(args) => server::mixes::run(args, cli.rounds, &mut report)?,
+        Benchmark::WholeSets(args) => server::whole_sets::run(args, cli.rounds, &mut report)?,
         Benchmark::Counters(args) => server::counters::run(args, &mut report)?,
         Benchmark::Ycsb(args) => server::ycsb::run(args, cli.rounds, &mut report)?,
         Benchmark::Memory(args) => server::memory::run(args, &mut report)?,

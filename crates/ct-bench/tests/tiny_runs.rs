@@ -53,6 +53,11 @@ fn mixes_with_a_replica() {
 }
 
 #[test]
+fn whole_sets() {
+    assert_measures("whole-sets --members 900 --scale 0.01", &["ids: fill", "jobs: union-store"]);
+}
+
+#[test]
 fn counters() {
     assert_measures("counters --scale 0.001", &["add", "range", "get", "rescore"]);
 }

@@ -24,6 +24,7 @@ mod side;
 pub mod soak;
 pub mod take_over;
 pub mod waiters;
+pub mod whole_sets;
 pub mod ycsb;
 
 use client::Commands;

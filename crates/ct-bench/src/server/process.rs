@@ -128,6 +128,10 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
+        // A module that is being profiled writes its counts as the server exits.
+        if self.control.ask("SHUTDOWN NOSAVE NOW").is_ok() {
+            _ = self.control.reply();
+        }
         _ = self.process.kill();
         _ = self.process.wait();
     }

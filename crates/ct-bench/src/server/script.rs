@@ -27,6 +27,11 @@ impl Script {
         }
     }
 
+    /// For a command that serves keys of any type.
+    pub fn push_generic(&mut self, name: &str, arguments: &[&[u8]]) {
+        self.0.iter_mut().for_each(|commands| commands.push(name, arguments));
+    }
+
     /// Adds the members with these indexes, `each` in a command.
     pub fn add(
         &mut self,
