@@ -2,12 +2,35 @@
 
 use std::ffi::c_char;
 
-/// Takes at most the product of the two lengths, and no recursion.
-pub fn matches(mut pattern: &[u8], mut text: &[u8]) -> bool {
-    // As with native patterns, only an empty one matches the empty text.
-    if text.is_empty() {
-        return pattern.is_empty();
+/// A pattern that is matched often. Most are a plain start and a star, or no more than the start.
+pub struct Pattern {
+    start: Box<[u8]>,
+    rest: Box<[u8]>,
+}
+
+impl Pattern {
+    pub fn new(pattern: &[u8]) -> Self {
+        let plain = pattern.iter().take_while(|byte| !b"*?[\\".contains(byte)).count();
+        Self { start: pattern[..plain].into(), rest: pattern[plain..].into() }
     }
+
+    #[inline]
+    pub fn matches(&self, text: &[u8]) -> bool {
+        if self.start.is_empty() {
+            return matches(&self.rest, text);
+        }
+        self.start.first() == text.first()
+            && text.strip_prefix(&*self.start).is_some_and(|text| matches_end(&self.rest, text))
+    }
+}
+
+/// Takes at most the product of the two lengths, and no recursion.
+pub fn matches(pattern: &[u8], text: &[u8]) -> bool {
+    // As with native patterns, only an empty one matches the empty text.
+    if text.is_empty() { pattern.is_empty() } else { matches_end(pattern, text) }
+}
+
+fn matches_end(mut pattern: &[u8], mut text: &[u8]) -> bool {
     // On a mismatch only the latest star needs to take another byte.
     let mut after_star = None;
     while let Some((&byte, later)) = text.split_first() {
@@ -57,5 +80,23 @@ fn in_class(mut class: &[u8], byte: u8) -> (bool, &[u8]) {
             [one, rest @ ..] => (*one as c_char, *one as c_char, rest),
         };
         found |= (from.min(to)..=from.max(to)).contains(&(byte as c_char));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_prepared_pattern_matches_what_its_text_does() {
+        let (mut rng, mut matched) = (fastrand::Rng::with_seed(1), 0);
+        let mut text = |alphabet: &[u8]| -> Vec<u8> {
+            (0..rng.usize(..6)).map(|_| alphabet[rng.usize(..alphabet.len())]).collect()
+        };
+        for _ in 0..200_000 {
+            let (pattern, key) = (text(b"aaab**?[]^-\\"), text(b"aaab*\\"));
+            let matches = super::matches(&pattern, &key);
+            assert_eq!(super::Pattern::new(&pattern).matches(&key), matches, "{pattern:?} {key:?}");
+            matched += usize::from(matches);
+        }
+        assert!(matched > 5000, "{matched}");
     }
 }

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use redis_module::raw::{self, RedisModuleString, RedisModuleUser};
 use smallvec::SmallVec;
 
-use super::server::MainThread;
+use super::server::{Flags, MainThread};
 use super::string::{OwnedString, bytes_of};
 use super::{Call, Context, Error, OK, server};
 
@@ -55,10 +55,10 @@ impl Drop for User {
 }
 
 /// The name of the client's user. Other modules, and the scripts that they run, have none.
-fn user_name(context: Context) -> Option<OwnedString> {
+fn user_name(context: Context, flags: Flags) -> Option<OwnedString> {
     // Only the servers that have this function survive being asked for a user who is not there.
     let is_safe_to_ask = CHECK_IN_DATABASE.is_some()
-        || context.is_surely_connection()
+        || context.is_surely_connection(flags)
         || context.probe(c"", c"Cv", &[]).is_err_and(|why| why.errno != libc::ENOTSUP);
     // SAFETY: the context is live, and the server makes a new string or gives null.
     unsafe {
@@ -69,9 +69,13 @@ fn user_name(context: Context) -> Option<OwnedString> {
 
 impl Call<'_> {
     /// Checks the arguments as if the client had sent them to the command of this live name.
-    pub(super) fn check_permission(&self, command: *mut RedisModuleString) -> Result<(), Error> {
+    pub(super) fn check_permission(
+        &self,
+        command: *mut RedisModuleString,
+        flags: Flags,
+    ) -> Result<(), Error> {
         let context = self.keys.context;
-        let Some(name) = user_name(context) else { return Ok(()) };
+        let Some(name) = user_name(context, flags) else { return Ok(()) };
         let argv = &mut SmallVec::<[_; 16]>::from_slice(self.keys.names);
         argv[0] = command;
         let may_default_run = |user: &mut Option<User>| {

@@ -33,7 +33,7 @@ impl Call<'_> {
     /// Does for all of a command's keys what the server did for the first.
     pub(super) fn check_other_keys(&self) -> Result<(), Error> {
         let (context, keys) = (self.keys.context, self.key_names());
-        if keys.len() < 2 || context.must_obey() {
+        if keys.len() < 2 || context.flags().must_obey() {
             return Ok(());
         }
         // SAFETY: the names are live, and servers that route this way have the function.
@@ -53,7 +53,10 @@ impl Call<'_> {
     /// For a write that has waited: whether it would be let in if it arrived now. The caller has
     /// seen that writes are not paused.
     pub(super) fn check_again(&self) -> Result<(), Error> {
-        self.check_permission(self.stand_in.map_or(self.keys.names[0], |own| own.name()))?;
+        self.check_permission(
+            self.stand_in.map_or(self.keys.names[0], |own| own.name()),
+            self.keys.context.flags(),
+        )?;
         // `S` asks for the checks of replicas and disks, as for a script's write. Redis 7.0 has no
         // dry runs, and without `!` a call there can lose writes that are yet to be replicated.
         let format = if server::is_redis_7_0() { c"!SEv" } else { c"SDEv" };

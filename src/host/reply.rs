@@ -32,7 +32,7 @@ impl Reply<'_> {
         Self { context, is_resp3: None, call: PhantomData }
     }
 
-    /// For a thread that may not ask the server.
+    /// For a caller that knows the protocol, or a thread that may not ask the server.
     pub(super) fn with_protocol(context: Context, is_resp3: bool) -> Self {
         Self { is_resp3: Some(is_resp3), ..Self::new(context) }
     }

@@ -49,6 +49,23 @@ pub(super) fn is_paused() -> bool {
     unsafe { api!(RedisModule_AvoidReplicaTraffic)() != 0 }
 }
 
+/// The state of a context and of the server, which works all of it out whenever it is asked.
+#[derive(Clone, Copy)]
+pub(super) struct Flags(u32);
+
+impl Flags {
+    #[inline]
+    pub(super) fn has(self, flag: u32) -> bool {
+        self.0 & flag != 0
+    }
+
+    /// Whether the command comes from the primary or the AOF, and so may not be refused.
+    #[inline]
+    pub(super) fn must_obey(self) -> bool {
+        self.has(raw::REDISMODULE_CTX_FLAGS_REPLICATED | raw::REDISMODULE_CTX_FLAGS_LOADING)
+    }
+}
+
 impl Context {
     /// For callbacks on the main thread that are given no context, or one without a client.
     pub(super) fn detached() -> Self {
@@ -56,14 +73,14 @@ impl Context {
     }
 
     #[inline]
-    pub(super) fn has_flag(self, flag: u32) -> bool {
+    pub(super) fn flags(self) -> Flags {
         // SAFETY: the context is live.
-        unsafe { api!(RedisModule_GetContextFlags)(self.0) as u32 & flag != 0 }
+        Flags(unsafe { api!(RedisModule_GetContextFlags)(self.0) } as u32)
     }
 
-    /// Whether the command comes from the primary or the AOF, and so may not be refused.
-    pub(super) fn must_obey(self) -> bool {
-        self.has_flag(raw::REDISMODULE_CTX_FLAGS_REPLICATED | raw::REDISMODULE_CTX_FLAGS_LOADING)
+    #[inline]
+    pub(super) fn has_flag(self, flag: u32) -> bool {
+        self.flags().has(flag)
     }
 
     pub(super) fn may_block(self) -> bool {
@@ -86,12 +103,12 @@ impl Context {
 
     /// Whether the client is known to be a connection, rather than a script's or a module's client.
     /// Those can bear a connection's id, but on 7.0 they may never block.
-    pub(super) fn is_surely_connection(self) -> bool {
+    pub(super) fn is_surely_connection(self, flags: Flags) -> bool {
         // SAFETY: with nothing to fill in, the server only looks the client up.
         let is_listed = || unsafe {
             api!(RedisModule_GetClientInfoById)(ptr::null_mut(), self.client_id()) == OK
         };
-        !self.has_flag(raw::REDISMODULE_CTX_FLAGS_DENY_BLOCKING) && (is_redis_7_0() || is_listed())
+        !flags.has(raw::REDISMODULE_CTX_FLAGS_DENY_BLOCKING) && (is_redis_7_0() || is_listed())
     }
 
     /// Whether the client tracks keys for its cache, or runs for an unknown one that might.

@@ -11,7 +11,7 @@ use super::renaming::is_chosen;
 use crate::host::invoke::Answer;
 use crate::host::keyspace::WRONG_TYPE;
 use crate::host::string::OwnedString;
-use crate::host::{Access, Call, Command, Error, Keys, server};
+use crate::host::{Access, Call, Command, Error, Keys, Reply, server};
 
 /// Where every command that stores has its destination.
 const DESTINATION: usize = 1;
@@ -63,12 +63,15 @@ impl Call<'_> {
     }
 
     pub(in crate::host) fn run_in_place_of(&mut self, stand_in: &StandIn) -> Result<(), Error> {
+        let flags = self.keys.context.flags();
         // What the primary spells natively, it ran natively.
-        if self.keys.context.must_obey() {
+        if flags.must_obey() {
             return self.hand_back();
         }
         // The server has checked the stand-in's name only.
-        self.check_permission(stand_in.native_name())?;
+        self.check_permission(stand_in.native_name(), flags)?;
+        self.reply =
+            Reply::with_protocol(self.keys.context, flags.has(raw::REDISMODULE_CTX_FLAGS_RESP3));
         // A handler that fails has changed nothing and sent nothing.
         match (self.command.handler)(self) {
             Err(error) if error == WRONG_TYPE || !self.has_cuckooset() => self.hand_back(),
@@ -108,7 +111,7 @@ impl Call<'_> {
     /// A range of a native set may be stored under a chosen name.
     fn store_through_server(&self) -> Option<Answer> {
         let context = self.keys.context;
-        let converts = !context.must_obey() && !self.stores_natively();
+        let converts = !context.flags().must_obey() && !self.stores_natively();
         let answer = self.ask_server()?;
         if converts && answer.whole().integer() > 0 {
             context.ask(c"CT.IMPORT", c"!v", &[self.keys.names[DESTINATION]]);

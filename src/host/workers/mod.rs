@@ -61,7 +61,7 @@ impl Call<'_> {
             && matches!(self.phase, Phase::Arrived)
             && !workload.has_native_input()
             && context.may_block()
-            && !context.must_obey()
+            && !context.flags().must_obey()
             // Its keys are tracked from now, so a change could be announced before the old answer.
             && !context.may_track_keys();
         may_leave.then(Seat::find)?

@@ -77,7 +77,7 @@ impl Keyspace<'_> {
         let is_chosen = is_chosen(unsafe { bytes_of(self.names[index]) });
         let key = self.peek(index);
         let is_large = key.kind() == raw::REDISMODULE_KEYTYPE_ZSET && key.native_len() > SMALL_SET;
-        if context.must_obey() {
+        if context.flags().must_obey() {
             // The primary will say when to convert. Until then this is only a head start.
             if is_chosen && is_large && !context.has_flag(raw::REDISMODULE_CTX_FLAGS_LOADING) {
                 begin(self.place(index));
