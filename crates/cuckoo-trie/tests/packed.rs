@@ -271,3 +271,27 @@ fn records_that_are_copied_get_a_nearer_base_once_values_have_drifted() {
     assert_eq!(trie.stats().record_bytes / trie.len(), 6 + 4 + 32);
     assert_eq!(trie.check(), Ok(()));
 }
+
+#[test]
+fn removal_by_handle_finds_leaves_far_below_the_usual_depths() {
+    let mut rng = fastrand::Rng::with_seed(9);
+    let stem = b" and a phrase that packs".repeat(90);
+    let usual = (0..3000).map(|_| [rng.u32(..).to_string().as_bytes(), &stem[..90]].concat());
+    // Each of these is the start of the next, so any cut of one is another key.
+    let nested = (0..130).chain([2047, 2048, 2100]).map(|len| [b"5", &stem[..len]].concat());
+    let mut keys: std::collections::BTreeSet<_> = usual.chain(nested).collect();
+    let mut trie = RankedTrie::packed(Options::new().seed(9));
+    keys.iter().for_each(|key| _ = trie.insert(key, 0));
+    while trie.can_compact() {
+        trie.compact_step();
+    }
+    assert!(trie.codec().is_some());
+    for share in [40, 8, 40, 8, 8] {
+        let doomed: Vec<_> = keys.iter().filter(|_| rng.u8(..share) == 0).cloned().collect();
+        let handle = |key: &Vec<u8>| trie.handle(&trie.find(key).unwrap());
+        trie.remove_handles(doomed.iter().map(handle).collect());
+        doomed.iter().for_each(|key| _ = keys.remove(key));
+        assert_eq!(trie.check(), Ok(()));
+        assert!(trie.iter().map(|entry| entry.key().to_vec()).eq(keys.iter().cloned()));
+    }
+}

@@ -201,7 +201,7 @@ impl Indexed {
         entry.key().append_to(member);
         // In a run of pops, the last has fetched this one's path.
         let is_fetched = self.is_in_cache() || len > FETCHED_FROM && (rank == 0 || rank == len - 1);
-        let clue = self.trie.clue(handle, member).fetched(is_fetched);
+        let clue = self.trie.clue(handle).fetched(is_fetched);
         self.trie.remove_with(member, clue);
         self.follow_moves();
         self.count_removals(1);

@@ -255,11 +255,17 @@ impl Codec {
         count: usize,
         text: &mut Vec<u8>,
     ) -> &'a [u8] {
-        let (start, mut room) = (text.len(), runs::BLANK);
-        while text.len() - start < count
-            && let Some(part) = self.next_text(&mut codes, &mut room)
-        {
-            text.extend_from_slice(part);
+        let most = count.min(MAX_SYMBOL * codes.len()) + size_of::<Spelling>();
+        let (mut text, mut room, mut len) = (Tail::new(text, most), runs::BLANK, 0);
+        while let (true, [code, more @ ..]) = (len < count, codes) {
+            if let (string, own @ 1..) = self.table.symbol(*code) {
+                text.put(string, own);
+                (len, codes) = (len + own, more);
+                continue;
+            }
+            let Some(part) = self.next_text(&mut codes, &mut room) else { break };
+            text.put(part, part.len());
+            len += part.len();
         }
         codes
     }
@@ -301,6 +307,12 @@ mod tests {
             }
             let (rest, dropped) = codec.skip(&codes, a.len() / 2);
             assert_eq!(codec.compare(rest, &a[dropped..]), (a.len() - dropped, None));
+            for count in [0, a.len() / 2, a.len(), usize::MAX] {
+                let mut start = Vec::new();
+                let rest = codec.unpack_start(&codes, count, &mut start);
+                assert!(start.len() >= count.min(a.len()) && codec.unpack(rest, &mut start));
+                assert_eq!(start, a);
+            }
             (plain, packed) = (plain + a.len(), packed + codes.len());
         }
         assert!(packed < plain / 2, "{packed} of {plain}");

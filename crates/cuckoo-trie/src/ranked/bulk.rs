@@ -9,7 +9,6 @@ use crate::directory::{BATCH, Shards};
 use crate::rebuild::Outlook;
 use crate::record::Record;
 use crate::records::Layout;
-use crate::shard::Known;
 use crate::{Direction, KeyRange, assert_key_fits};
 
 /// A shard that loses this many hundredths of its keys is rebuilt from the rest.
@@ -171,31 +170,32 @@ impl<L: Layout> RankedTrie<L> {
 
     /// Each run of `dense` is of one shard. Returns the indexes of the shards that this leaves wasteful.
     fn remove_singly(&mut self, dense: &[&[Handle]], scattered: &[Handle]) -> Vec<usize> {
-        let (mut key, mut wasteful) = (Vec::new(), Vec::new());
+        let mut wasteful = Vec::new();
         for &run in dense {
             self.shards.shard(run[0].shard()).warm();
-            run.iter().for_each(|&handle| self.remove_fetched(handle, &mut key, &mut wasteful));
+            wasteful.extend(self.remove_fetched(run));
         }
         scattered.iter().take(AHEAD).for_each(|&handle| self.prefetch(handle));
         scattered.iter().take(AHEAD / 2).for_each(|&handle| self.prefetch_removal(handle));
         for (at, &handle) in scattered.iter().enumerate() {
             scattered.get(at + AHEAD).inspect(|&&later| self.prefetch(later));
             scattered.get(at + AHEAD / 2).inspect(|&&later| self.prefetch_removal(later));
-            self.remove_fetched(handle, &mut key, &mut wasteful);
+            wasteful.extend(self.remove_fetched(&[handle]));
         }
+        wasteful.dedup();
         wasteful
     }
 
+    /// Removes entries of one shard, and returns its index if that leaves it wasteful.
     #[inline(never)]
-    fn remove_fetched(&mut self, handle: Handle, key: &mut Vec<u8>, wasteful: &mut Vec<usize>) {
-        key.clear();
-        self.shards.shard(handle.shard()).key(handle.record()).append_to(key);
-        let place = self.shards.recall_place(handle.shard(), key);
-        self.unlist(place, key, Known { is_present: true, is_fetched: true });
-        if wasteful.last() != Some(&place.index)
-            && self.shards.shard(place.number).is_wasteful(false)
-        {
-            wasteful.push(place.index);
+    fn remove_fetched(&mut self, run: &[Handle]) -> Option<usize> {
+        let Place { index, number } = self.shards.recall_place(run[0].shard());
+        for handle in run {
+            let shard = self.shards.shard_mut(number);
+            let key_len = shard.remove_record(handle.record(), &mut self.scratch);
+            shard.release(handle.record(), key_len);
+            self.shards.count_key(index, key_len, -1);
         }
+        self.shards.shard(number).is_wasteful(false).then_some(index)
     }
 }

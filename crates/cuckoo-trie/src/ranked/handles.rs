@@ -84,11 +84,11 @@ impl<L: Layout> RankedTrie<L> {
         self.shards.shard(handle.shard()).prefetch_removal(handle.record(), &mut self.scratch);
     }
 
-    /// What a handle tells of its entry, whose key this is.
+    /// What a handle tells of its entry.
     #[doc(hidden)]
     #[inline]
-    pub fn clue(&mut self, handle: Handle, key: &[u8]) -> Clue {
-        let place = self.shards.recall_place(handle.shard(), key);
+    pub fn clue(&mut self, handle: Handle) -> Clue {
+        let place = self.shards.recall_place(handle.shard());
         Clue::PRESENT.placed(&self.shards, place)
     }
 

@@ -29,7 +29,7 @@ use crate::directory::Shards;
 use crate::rebuild::Rebuilder;
 use crate::record::Record;
 use crate::records::{Arrival, Layout, Packed, Plain};
-use crate::shard::{Insertion, Known};
+use crate::shard::Insertion;
 use crate::{Direction, Entry, Options, Scan, assert_key_fits};
 use ledger::{Ledger, Place};
 use packer::Packer;
@@ -212,23 +212,16 @@ impl<L: Layout> RankedTrie<L> {
     #[doc(hidden)]
     #[inline(never)]
     pub fn remove_with(&mut self, key: &[u8], clue: Clue) -> Option<(u64, u32)> {
-        let place = clue.place(&self.shards, key);
-        let removed = self.unlist(place, key, clue.known())?;
-        if self.shards.shard(place.number).is_wasteful(self.shards.count() == 1) {
-            self.tidy(place.index);
-        }
-        self.count_write(key.len());
-        Some(removed)
-    }
-
-    /// Removes a key from its shard, and moves no other.
-    #[inline(always)]
-    fn unlist(&mut self, place: Place, key: &[u8], known: Known) -> Option<(u64, u32)> {
-        let shard = self.shards.shard_mut(place.number);
-        let record = shard.remove::<Exclusive>(key, known)?;
+        let Place { index, number } = clue.place(&self.shards, key);
+        let shard = self.shards.shard_mut(number);
+        let record = shard.remove::<Exclusive>(key, clue.known())?;
         let removed = (shard.records().value(record), shard.records().tag(record));
         shard.release(record, key.len());
-        self.shards.count_key(place.index, key.len(), -1);
+        self.shards.count_key(index, key.len(), -1);
+        if self.shards.shard(number).is_wasteful(self.shards.count() == 1) {
+            self.tidy(index);
+        }
+        self.count_write(key.len());
         Some(removed)
     }
 

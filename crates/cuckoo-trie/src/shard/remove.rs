@@ -20,11 +20,14 @@ use super::Shard;
 use super::ancestors::Change;
 use super::path::Path;
 use super::walk::Step;
-use crate::access::{Access, Attempt, Conflict};
+use crate::access::{Access, Attempt, Conflict, Exclusive};
 use crate::arch;
 use crate::record::Record;
 use crate::records::Records;
 use crate::table::{Colour, MAX_SHORT_JUMP, Node, Symbol};
+
+/// Few leaves are more than this below the deepest of the usual depths.
+const LEEWAY: usize = 4;
 
 /// What a caller knows of a key, and so saves a removal from finding out.
 #[derive(Clone, Copy, Default)]
@@ -50,28 +53,52 @@ impl<R: Records> Shard<R> {
         known: Known,
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Option<Record> {
-        let usage = self.records.usage();
-        arch::prefetch(usage);
-        let record = A::run(|access| self.try_remove(access, key, known, &accepts))?;
-        usage.count_garbage::<A>(self.records.size(record) as isize);
-        if key.len() > R::MAX_INLINE_KEY {
-            usage.count_long_garbage(key.len());
+        let suffix = self.suffix_of(key);
+        arch::prefetch(self.records.usage());
+        if !known.is_fetched {
+            self.prefetch_path(suffix);
         }
+        let is_its = |leaf| known.is_present || self.is_leaf_of(leaf, key);
+        let record = A::run(|access| self.try_remove(access, suffix, is_its, &accepts))?.max();
+        self.count_garbage::<A>(record, key.len());
         Some(record)
     }
 
+    /// For a sole writer, who has fetched the record's path. It unpacks little more of the key than leads
+    /// to the leaf, and returns its length.
+    #[inline]
+    pub(crate) fn remove_record(&self, record: Record, buffer: &mut Vec<u8>) -> usize {
+        let likely = self.depths.of_leaves().checked_ilog2().map(|depth| depth as usize + LEEWAY);
+        let leaf = likely.into_iter().chain([R::MAX_INLINE_KEY]).find_map(|len| {
+            let start = self.records.suffix(record).start(len, buffer);
+            let is_its = |leaf: Node| leaf.max() == record;
+            Exclusive::run(|access| self.try_remove(access, start, is_its, |_, _| true))
+        });
+        let leaf = leaf.expect("the handle is stale");
+        let key_len = self.records.long_key(record).map_or(leaf.key_len(), |key| key.len());
+        self.count_garbage::<Exclusive>(record, key_len);
+        key_len
+    }
+
+    #[inline(always)]
+    fn count_garbage<'a, A: Access<'a>>(&self, record: Record, key_len: usize) {
+        let usage = self.records.usage();
+        usage.count_garbage::<A>(self.records.size(record) as isize);
+        if key_len > R::MAX_INLINE_KEY {
+            usage.count_long_garbage(key_len);
+        }
+    }
+
+    /// Removes the leaf that `suffix` leads to and returns it, if it `is_wanted`.
     #[inline(always)]
     fn try_remove<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        key: &[u8],
-        known: Known,
+        suffix: &[u8],
+        is_wanted: impl Fn(Node) -> bool,
         accepts: impl Fn(&mut A, Record) -> bool,
-    ) -> Attempt<Option<Record>> {
-        let (suffix, mut path) = (self.suffix_of(key), Path::new());
-        if !known.is_fetched {
-            self.prefetch_path(suffix);
-        }
+    ) -> Attempt<Option<Node>> {
+        let mut path = Path::new();
         let leaf = self.follow(access, suffix, |step| path.push(step))?.step;
         let (true, Some((branch, mut path))) = (leaf.node.is_leaf(), path.split_last()) else {
             return access.validate().map(|()| None);
@@ -83,7 +110,7 @@ impl<R: Records> Shard<R> {
         if let Some(symbol) = heir {
             self.table.prefetch_node(self.table.hasher().child(branch.name, symbol));
         }
-        if !known.is_present && !self.is_leaf_of(leaf.node, key) {
+        if !is_wanted(leaf.node) {
             return access.validate().map(|()| None);
         }
 
@@ -113,7 +140,7 @@ impl<R: Records> Shard<R> {
         A::mark_dead(self.records.version(record));
         self.records.link(predecessor, self.records.next(record));
         self.records.usage().count_keys::<A>(-1);
-        Ok(Some(record))
+        Ok(Some(leaf.node))
     }
 
     /// Validates, then replaces `branch` by its only remaining child. Takes the jump above the
