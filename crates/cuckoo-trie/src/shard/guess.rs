@@ -36,11 +36,11 @@ impl<R: Records> Shard<R> {
     }
 
     /// Starts to fetch the siblings around where a new key's leaf is likely to go, unless
-    /// that is right below the root.
+    /// that is right below the root. Beside the work of packing, this gains nothing.
     #[inline]
     fn prefetch_likely_siblings(&self, suffix: &[u8]) {
         let (hasher, depths) = (*self.table.hasher(), self.depths.of_leaves());
-        if GUESSING && shallowest(depths, GUESSED_DEPTHS) == depths {
+        if GUESSING && !R::PACKS && shallowest(depths, GUESSED_DEPTHS) == depths {
             each_name(hasher, suffix, depths >> 1, |parent, depth| {
                 for distance in [-1, 1, -2] {
                     let symbol = Symbol::at(suffix, depth).offset(distance);
