@@ -31,9 +31,13 @@ need_profdata() {
     need "llvm-$major" has "$PROFDATA"
 }
 
-# Naming the target keeps the flag from build scripts.
+# build_with FLAG...: naming the target keeps them from build scripts. Encoded, they may have spaces.
 build_with() {
-    RUSTFLAGS="${RUSTFLAGS:-} $1" cargo build --release --locked --target "$HOST" --target-dir "$WORK"
+    local flags
+    read -r -a flags <<<"${RUSTFLAGS:-}"
+    flags+=("$@")
+    CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}") \
+        cargo build --release --locked --target "$HOST" --target-dir "$WORK"
 }
 
 # What is left out here is compiled for size.
@@ -58,7 +62,7 @@ END
 
 need_profdata
 build ct-bench
-build_with "-Cprofile-generate -Cllvm-args=-vp-counters-per-site=16"
+build_with -Cprofile-generate -Cllvm-args=-vp-counters-per-site=16
 say "Training."
 rm -rf "$WORK/counts" "$WORK"/*.profdata
 train

@@ -1,5 +1,6 @@
 //! Making a set in bulk from members in ascending order.
 
+use std::collections::HashMap;
 use std::ptr;
 use std::sync::Arc;
 
@@ -164,12 +165,15 @@ impl SortedSet {
             return flat.clone().into();
         }
         let (mut builder, mut buffer, mut last) = (SetBuilder::new(settings), Vec::new(), None);
+        // While a set is being repacked, its shards take turns between two codecs.
+        let mut copies = HashMap::new();
         for (member, score) in self.members() {
             let packed = member.codes().filter(|_| !self.is_flat());
             if let Some((_, codec, _)) = packed
                 && last.replace(ptr::from_ref(codec)) != Some(codec)
             {
-                builder.set_codec(Arc::new(codec.clone()));
+                let copy = copies.entry(last).or_insert_with(|| Arc::new(codec.clone()));
+                builder.set_codec(Arc::clone(copy));
             }
             let codes = packed.map(|(prefix, _, codes)| (prefix.len() as u8, codes));
             builder
