@@ -5,6 +5,7 @@
 #   scripts/bench.sh [--trial PERCENT] [PART...]
 #
 # A trial has that share of the sizes, and writes its results and pages to target/trial/ only.
+# The module is that of scripts/build.sh, unless CT_MODULE names one that is built.
 set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "$(realpath "$0")")/common.sh"
@@ -14,10 +15,13 @@ BENCH=$TARGET/release/ct-bench
 RESULTS=crates/ct-bench/results
 # These time nothing, so they run side by side.
 UNTIMED=(memory memory-valkey bullmq)
-RECORDED=("${UNTIMED[@]}" commands commands-valkey mixes mixes-valkey mixes-replicated counters
-    counters-valkey pauses persistence import long-commands take-over prefix waiters library)
+RECORDED=("${UNTIMED[@]}" commands commands-valkey mixes mixes-valkey mixes-replicated mixes-untuned
+    whole-sets whole-sets-valkey counters counters-valkey pauses persistence import long-commands
+    take-over prefix waiters library)
 # These run only when named, and print a table.
 PRINTED=(commands-small ycsb scale techniques)
+# These are not given that module.
+WITHOUT_MODULE=(mixes-untuned library techniques)
 TECHNIQUES=(prefetch leaf-probe look-ahead guessing estimating)
 
 percent=100 destination=$ROOT
@@ -40,6 +44,9 @@ part_commands-small() { part_commands --members 100 "$@"; }
 part_mixes() { scaled mixes "$@"; }
 part_mixes-valkey() { part_mixes --server "$CT_VALKEY" "$@"; }
 part_mixes-replicated() { part_mixes --replicated "$@"; }
+part_mixes-untuned() { part_mixes "$@"; }
+part_whole-sets() { scaled whole-sets "$@"; }
+part_whole-sets-valkey() { part_whole-sets --server "$CT_VALKEY" "$@"; }
 part_counters() { scaled counters "$@"; }
 part_counters-valkey() { part_counters --server "$CT_VALKEY" "$@"; }
 part_pauses() { scaled pauses "$@"; }
@@ -76,12 +83,13 @@ part_techniques() {
 }
 
 run_part() {
-    local part=$1 start=$SECONDS
+    local part=$1 start=$SECONDS options=()
+    is_among "$part" "${WITHOUT_MODULE[@]}" || options=(--module "$CT_MODULE")
     say "== $part"
     if is_among "$part" "${PRINTED[@]}"; then
-        "part_$part" || return
+        "part_$part" "${options[@]}" || return
     else
-        "part_$part" --json >"$TARGET/$part.json" || return
+        "part_$part" "${options[@]}" --json >"$TARGET/$part.json" || return
         mv "$TARGET/$part.json" "$destination/$RESULTS/"
     fi
     say "== $part took $((SECONDS - start)) s"
@@ -97,6 +105,9 @@ need_redis
 need_word_list
 need_python_tools
 build redis-cuckoo-trie ct-bench
+for part in "$@"; do
+    is_among "$part" "${WITHOUT_MODULE[@]}" || CT_MODULE=${CT_MODULE:-$(scripts/build.sh)}
+done
 mkdir -p "$destination/$RESULTS"
 [[ $destination == "$ROOT" ]] || cp --parents README.md docs/benchmarks.md "$destination"
 

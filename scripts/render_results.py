@@ -27,9 +27,8 @@ BLOCKS: dict[str, Callable[[Results], str]] = {
     "memory": tables.memory,
     "memory-in-use": tables.memory_in_use,
     "commands": tables.commands,
-    "mixes": lambda results: tables.speeds(
-        "Mix", [*results.on_both_servers("mixes"), results["mixes-replicated"]]
-    ),
+    "mixes": tables.mixes,
+    "whole-sets": lambda results: tables.by_shape(results.on_both_servers("whole-sets")),
     "counters": lambda results: tables.speeds("Counters", results.on_both_servers("counters")),
     "pauses": tables.pauses,
     "persistence": tables.persistence,

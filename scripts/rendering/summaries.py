@@ -71,8 +71,12 @@ def where_lost(costs: dict[str, float]) -> str:
 def comparisons(results: Results) -> Iterator[tuple[str, list[dict[str, float]]]]:
     """What was compared, and our cost over native's in each case: on Redis, then on Valkey."""
     memory = [by_kind(run.ratios(BYTES)) for run in results.on_both_servers("memory")]
-    commands = [by_kind(costs_of(run)) for run in results.on_both_servers("commands")]
-    for title, (redis, valkey) in [("Memory of", memory), ("CPU of", commands)]:
+    commands, whole = (
+        [by_kind(costs_of(run)) for run in results.on_both_servers(part)]
+        for part in ["commands", "whole-sets"]
+    )
+    groups = {"Memory of": memory, "CPU of": commands, "CPU, on whole sets, of": whole}
+    for title, (redis, valkey) in groups.items():
         yield from ((f"{title} {kind}", [redis[kind], valkey[kind]]) for kind in redis)
     for part in ["mixes", "counters"]:
         yield f"CPU of {part}", [costs_of(run) for run in results.on_both_servers(part)]

@@ -1,5 +1,6 @@
 """The table of each benchmark."""
 
+import copy
 from collections.abc import Callable
 from statistics import geometric_mean
 
@@ -50,23 +51,28 @@ def memory_in_use(results: Results) -> str:
     return table(["Shape", *header], map(row, SHAPES))
 
 
-def commands(results: Results) -> str:
-    runs = results.on_both_servers("commands")
+def mean_speedups(runs: list[Run], cases: list[str]) -> str:
     speedups = [run.speedups() for run in runs]
+    known = [case for case in cases if case in speedups[0]]
+    means = (geometric_mean(each[case] for case in known) for each in speedups)
+    return " / ".join(map(number, means)) if known else ""
 
-    def mean(cases: list[str]) -> str:
-        known = [case for case in cases if case in speedups[0]]
-        means = (geometric_mean(each[case] for case in known) for each in speedups)
-        return " / ".join(map(number, means)) if known else ""
 
+def by_shape(runs: list[Run], *more_rows: list[str]) -> str:
     def row(command: str) -> list[str]:
         cases = [f"{shape}: {command}" for shape in SHAPES]
-        return [command, *(mean([case]) for case in cases), mean(cases)]
+        cells = (mean_speedups(runs, [case]) for case in cases)
+        return [command, *cells, mean_speedups(runs, cases)]
 
+    names = dict.fromkeys(case.partition(": ")[2] for case in runs[0].speedups())
+    return table(["Command", *SHAPES, "Geometric mean"], [*map(row, names), *more_rows])
+
+
+def commands(results: Results) -> str:
+    runs = results.on_both_servers("commands")
     basic = [[f"{shape}: {name}" for name in runs[0].basic_speedups(shape)] for shape in SHAPES]
-    names = dict.fromkeys(case.partition(": ")[2] for case in speedups[0])
-    rows = [*map(row, names), ["basic commands", *map(mean, basic), mean(sum(basic, []))]]
-    return table(["Command", *SHAPES, "Geometric mean"], rows)
+    means = (mean_speedups(runs, cases) for cases in [*basic, sum(basic, [])])
+    return by_shape(runs, ["basic commands", *means])
 
 
 def speeds(title: str, runs: list[Run]) -> str:
@@ -76,6 +82,12 @@ def speeds(title: str, runs: list[Run]) -> str:
         for case in runs[0].cases(CPU)
     )
     return table([title, *(" ".join(run.notes) for run in runs)], rows)
+
+
+def mixes(results: Results) -> str:
+    untuned = copy.copy(results["mixes-untuned"])
+    untuned.notes = [*untuned.notes, "with a plain build"]
+    return speeds("Mix", [*results.on_both_servers("mixes"), results["mixes-replicated"], untuned])
 
 
 def pauses(results: Results) -> str:
