@@ -94,14 +94,36 @@ pub(crate) fn each_prefix(
     }
 }
 
-/// The same for only those at the depths, with each depth.
+/// Calls `each` with the names of a key's prefixes at a set of depths, and each depth, until it finds
+/// something. The root is left out.
+#[inline(always)]
+pub(crate) fn find_name<T>(
+    hasher: Hasher,
+    suffix: &[u8],
+    mut depths: u64,
+    mut each: impl FnMut(Name, usize) -> Option<T>,
+) -> Option<T> {
+    let mut name = hasher.root();
+    for (depth, &byte) in (1..).zip(suffix) {
+        depths >>= 1;
+        if depths == 0 {
+            return None;
+        }
+        name = hasher.child(name, byte.into());
+        if depths & 1 != 0
+            && let found @ Some(_) = each(name, depth)
+        {
+            return found;
+        }
+    }
+    (depths & 2 != 0).then(|| each(hasher.child(name, Symbol::END), suffix.len() + 1))?
+}
+
+/// The same for all of those names.
 #[inline(always)]
 pub(crate) fn each_name(hasher: Hasher, suffix: &[u8], depths: u64, each: impl Fn(Name, usize)) {
-    let mut depth = 0;
-    each_prefix(hasher, suffix, depths, |name, is_wanted| {
-        depth += 1;
-        if is_wanted {
-            each(name, depth);
-        }
+    find_name(hasher, suffix, depths, |name, depth| {
+        each(name, depth);
+        None::<()>
     });
 }

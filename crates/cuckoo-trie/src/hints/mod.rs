@@ -7,6 +7,6 @@ mod spread;
 mod stretches;
 
 pub(crate) use bounds::Bounds;
-pub(crate) use depths::{DepthTally, Depths, each_name, each_prefix, shallowest};
+pub(crate) use depths::{DepthTally, Depths, each_name, each_prefix, find_name, shallowest};
 pub(crate) use spread::Spread;
 pub(crate) use stretches::{LookAhead, Stretches};

@@ -6,7 +6,7 @@
 
 use super::Shard;
 use crate::access::{Access, Attempt};
-use crate::hints::each_prefix;
+use crate::hints::{each_name, each_prefix, find_name};
 use crate::record::Record;
 use crate::records::Plain;
 use crate::records::Records;
@@ -14,23 +14,40 @@ use crate::table::{Fingerprint, Home, Homes, Node};
 use crate::techniques::LEAF_PROBE;
 
 impl<R: Records> Shard<R> {
+    /// It hashes the key twice. Listing the buckets would take more instructions for most keys, and the
+    /// processor would overlap this lookup less with the next.
     #[inline(always)]
     pub(crate) fn lookup<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Option<Record> {
-        let mut homes = Homes::default();
-        self.prefetch_leaf(key, &mut homes);
+        let (hasher, suffix, depths) = (*self.table.hasher(), self.suffix_of(key), self.probed());
+        each_name(hasher, suffix, depths, |name, _| self.table.prefetch_first_home(name));
         if let Some(spread) = &self.spread {
-            spread.prefetch_records(&self.records, self.suffix_of(key));
+            spread.prefetch_records(&self.records, suffix);
         }
-        self.confirm::<A>(key, self.probe::<A>(key, &homes))
+        let fingerprint = Fingerprint::of(key);
+        let probe = |name, _| self.leaf_at::<A>(hasher.primary(name), fingerprint);
+        let candidate =
+            find_name(hasher, suffix, depths, probe).or_else(|| self.probe_second_homes::<A>(key));
+        self.confirm::<A>(key, candidate.inspect(|&record| self.records.prefetch(record)))
     }
 
-    /// The first stage of a lookup: finds the buckets that `probe` reads, and starts to fetch them.
+    /// The depths to probe.
+    #[inline]
+    fn probed(&self) -> u64 {
+        if LEAF_PROBE { self.depths.of_leaves() } else { 0 }
+    }
+
+    #[inline(always)]
+    fn leaf_at<'a, A: Access<'a>>(&self, home: Home, fingerprint: Fingerprint) -> Option<Record> {
+        self.table.peek::<A>(home, |node| node.is_leaf_with(fingerprint)).map(Node::max)
+    }
+
+    /// The first stage of a lookup in a batch: lists the buckets that `probe` reads, and starts to
+    /// fetch them.
     #[inline(always)]
     pub(crate) fn prefetch_leaf(&self, key: &[u8], homes: &mut Homes) {
-        let depths = if LEAF_PROBE { self.depths.of_leaves() } else { 0 };
         let hasher = *self.table.hasher();
         homes.clear();
-        each_prefix(hasher, self.suffix_of(key), depths, |name, holds_leaves| {
+        each_prefix(hasher, self.suffix_of(key), self.probed(), |name, holds_leaves| {
             homes.push_if(holds_leaves, hasher.primary(name))
         });
         homes.iter().for_each(|home| self.table.prefetch_home(home));
@@ -39,31 +56,20 @@ impl<R: Records> Shard<R> {
     /// The second stage: finds a record that is likely the key's, and starts to fetch it.
     #[inline(always)]
     pub(crate) fn probe<'a, A: Access<'a>>(&self, key: &[u8], homes: &Homes) -> Option<Record> {
-        let record = match self.probe_homes::<A>(key, homes.iter()) {
-            Some(record) => record,
-            None => self.probe_second_homes::<A>(key, homes)?,
-        };
+        let fingerprint = Fingerprint::of(key);
+        let first = homes.iter().find_map(|home| self.leaf_at::<A>(home, fingerprint));
+        let record = first.or_else(|| self.probe_second_homes::<A>(key))?;
         self.records.prefetch(record);
         Some(record)
     }
 
     #[inline(never)]
-    fn probe_second_homes<'a, A: Access<'a>>(&self, key: &[u8], first: &Homes) -> Option<Record> {
-        let hasher = *self.table.hasher();
-        let homes = first.iter().map(|home| hasher.alternate(home));
-        homes.clone().for_each(|home| self.table.prefetch_home(home));
-        self.probe_homes::<A>(key, homes)
-    }
-
-    #[inline(always)]
-    fn probe_homes<'a, A: Access<'a>>(
-        &self,
-        key: &[u8],
-        mut homes: impl Iterator<Item = Home>,
-    ) -> Option<Record> {
+    fn probe_second_homes<'a, A: Access<'a>>(&self, key: &[u8]) -> Option<Record> {
+        let (hasher, suffix, depths) = (*self.table.hasher(), self.suffix_of(key), self.probed());
+        each_name(hasher, suffix, depths, |name, _| self.table.prefetch_second_home(name));
         let fingerprint = Fingerprint::of(key);
-        let is_ours = |node: Node| node.is_leaf_with(fingerprint);
-        homes.find_map(|home| self.table.peek::<A>(home, is_ours)).map(Node::max)
+        let probe = |name, _| self.leaf_at::<A>(hasher.homes(name)[1], fingerprint);
+        find_name(hasher, suffix, depths, probe)
     }
 
     /// The last stage: returns the key's record, walking from the root if `candidate` is not it.

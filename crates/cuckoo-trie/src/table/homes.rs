@@ -1,4 +1,4 @@
-//! The buckets that one lookup probes, worked out once for all its stages.
+//! The buckets that a lookup in a batch probes, kept from one stage to the next.
 
 use super::hash::{Home, Label};
 
@@ -26,7 +26,7 @@ impl Homes {
     }
 
     #[inline(always)]
-    pub(crate) fn iter(&self) -> impl Iterator<Item = Home> + Clone {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Home> {
         let home = |&word: &u32| Home { bucket: word >> u16::BITS, label: Label(word as u16) };
         self.room[..self.len.min(ROOM)].iter().map(home)
     }
