@@ -13,9 +13,9 @@ def write_everything(server, seed):
         commands = [spell(workload.command_or_addition(), "CT.") for _ in range(1500)]
         commands[700:700] = [["CT.EXPORT", "a"], ["CT.IMPORT", "a"]]
         wire.in_turn(commands[:1000])
-        wire.many([["MULTI"], *commands[1000:1200], ["EXEC"]])
+        wire.in_turn([["MULTI"], *commands[1000:1200], ["EXEC"]])
         script = "return redis.pcall(unpack(ARGV))"
-        wire.many([["EVAL", script, 0, *command] for command in commands[1200:]])
+        wire.in_turn([["EVAL", script, 0, *command] for command in commands[1200:]])
         names.update(command[0].lower() for command in commands)
     return names
 

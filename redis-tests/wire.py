@@ -44,7 +44,7 @@ class Wire:
         return [self.read() for _ in commands]
 
     def in_turn(self, commands):
-        """Valkey 9.1.0 can stall on a long pipeline if one of its commands blocks."""
+        """Valkey 9.1.0 can stall on a long pipeline if a command blocks, or with I/O threads."""
         return [self(*command) for command in commands]
 
     def close(self):
