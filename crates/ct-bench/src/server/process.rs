@@ -20,8 +20,19 @@ pub struct Server {
     _directory: tempfile::TempDir,
 }
 
+/// Tells our server from any other that has its port.
+fn works_in(control: &mut Client, directory: &Path) -> bool {
+    let reply = control.call("CONFIG GET dir").unwrap_or_default();
+    reply.last().is_some_and(|own| Path::new(own).file_name() == directory.file_name())
+}
+
 impl Server {
+    /// Another process may take a port between our finding it free and the server binding it.
     pub fn start(program: &Path, module: &Path) -> Result<Self> {
+        Self::try_start(program, module).or_else(|_| Self::try_start(program, module))
+    }
+
+    fn try_start(program: &Path, module: &Path) -> Result<Self> {
         let directory = tempfile::tempdir()?;
         let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
         let mut process = Command::new(program)
@@ -32,7 +43,9 @@ impl Server {
             .spawn()
             .with_context(|| format!("cannot start {}", program.display()))?;
         loop {
-            if let Ok(control) = Client::connect(port) {
+            if let Ok(mut control) = Client::connect(port)
+                && works_in(&mut control, directory.path())
+            {
                 return Ok(Self { process, port, control, replica: None, _directory: directory });
             }
             ensure!(process.try_wait()?.is_none(), "{} exited at its start", program.display());
