@@ -18,6 +18,7 @@ unsafe extern "C" fn on_info(info: *mut RedisModuleInfoCtx, _for_crash_report: c
         (c"allocated_bytes", allocator::allocated_bytes()),
         (c"trie_sets", set::indexed_sets()),
         (c"sets_awaiting_upkeep", upkeep::waiting_sets()),
+        (c"upkeep_microseconds", upkeep::MICROSECONDS.load(Relaxed)),
         (c"worker_commands_out", workers::COMMANDS_OUT.load(Relaxed)),
         (c"worker_commands", workers::COMMANDS_SENT.load(Relaxed)),
         (c"worker_stores_redone", workers::STORES_REDONE.load(Relaxed)),

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ffi::c_void;
 use std::ops::Bound;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -32,6 +32,9 @@ unsafe impl Send for Waiting {}
 static WAITING: Mutex<BTreeSet<Waiting>> = Mutex::new(BTreeSet::new());
 /// True whenever the list is not empty, which saves most frees the lock.
 static IS_TIMER_SET: AtomicBool = AtomicBool::new(false);
+
+/// The time of all slices that found work to do.
+pub(super) static MICROSECONDS: AtomicUsize = AtomicUsize::new(0);
 
 fn waiting() -> MutexGuard<'static, BTreeSet<Waiting>> {
     WAITING.lock().unwrap_or_else(PoisonError::into_inner)
@@ -64,21 +67,28 @@ fn work_for_a_slice(context: Context) {
         return set_timer(PAUSE_FOR_CHILD_MS);
     }
     let (mut waiting, start) = (waiting(), Instant::now());
-    let mut passed = Bound::Unbounded;
-    while let Some(&current @ Waiting(word)) = waiting.range((passed, Bound::Unbounded)).next() {
+    let (mut passed, mut has_worked) = (Bound::Unbounded, false);
+    let pause_ms = loop {
+        let Some(&current @ Waiting(word)) = waiting.range((passed, Bound::Unbounded)).next()
+        else {
+            break PAUSE_FOR_LATER_MS;
+        };
         if start.elapsed() > SLICE {
-            return set_timer(PAUSE_MS);
+            break PAUSE_MS;
         }
         // SAFETY: the lock keeps the set alive. Timers run on the main thread between commands,
         // and all that another thread does with a set is free it. Upkeep leaves the word as it is.
         match guarded(|| unsafe { Value::at(word).set_mut().upkeep_step() }) {
-            Some(Progress::More) => {}
+            Some(Progress::More) => has_worked = true,
             Some(Progress::Later) => passed = Bound::Excluded(current),
             Some(Progress::Done) | None => _ = waiting.remove(&current),
         }
+    };
+    if has_worked {
+        MICROSECONDS.fetch_add(start.elapsed().as_micros() as usize, Ordering::Relaxed);
     }
     if !waiting.is_empty() {
-        return set_timer(PAUSE_FOR_LATER_MS);
+        return set_timer(pause_ms);
     }
     IS_TIMER_SET.store(false, Ordering::SeqCst);
 }

@@ -1,5 +1,6 @@
 //! The encoding of larger sets: a trie of the members, and their score order.
 
+mod rest;
 mod upkeep;
 mod write;
 
@@ -36,7 +37,7 @@ pub struct Indexed {
     repeats: u8,
     /// How many writes to small sets in a row have been to this one.
     streak: u8,
-    rest: Option<Box<upkeep::Rest>>,
+    rest: Option<Box<rest::Rest>>,
 }
 
 enum Scores {

@@ -1,14 +1,12 @@
 //! What an indexed set does between commands.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use super::rest::Reading;
 use super::{Indexed, Scores};
 
 /// How many members, or leaves of a retired tree, each step deals with.
 const IDLE_STEP: usize = 512;
-/// Gaps in memory are closed once a set has grown by no more than this many members in this time.
-const RESTING_GROWTH: usize = 100;
-const REST: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Progress {
@@ -16,12 +14,6 @@ pub enum Progress {
     More,
     /// There is more, but not now.
     Later,
-}
-
-/// When a set began to wait for its growth to stop, and its size then.
-pub(super) struct Rest {
-    since: Instant,
-    len: usize,
 }
 
 impl Indexed {
@@ -43,7 +35,8 @@ impl Indexed {
     /// A set that has answered `Later` is asked again in any case.
     #[inline]
     pub(in crate::set) fn needs_upkeep(&self) -> bool {
-        (self.may_tighten() && self.rest.is_none()) || self.has_backlog() || self.can_compact()
+        let is_resting = || self.rest.as_ref().is_some_and(|rest| rest.has_begun());
+        (self.may_tighten() && !is_resting()) || self.has_backlog() || self.can_compact()
     }
 
     pub(in crate::set) fn upkeep_step(&mut self) -> Progress {
@@ -56,18 +49,16 @@ impl Indexed {
                 !self.has_backlog() && self.retired.is_empty() && self.trie.is_waiting();
             return if is_waiting { Progress::Later } else { Progress::More };
         } else if !may_tighten {
-            self.rest = None;
+            self.rest.iter_mut().for_each(|rest| rest.cancel());
             return Progress::Done;
         }
-        let len = self.trie.len();
-        if self.rest.as_ref().is_none_or(|rest| len > rest.len + RESTING_GROWTH) {
-            self.rest = Some(Box::new(Rest { since: Instant::now(), len }));
-        }
-        if self.trie.is_shared()
-            || self.rest.as_ref().is_some_and(|rest| rest.since.elapsed() < REST)
-        {
+        let (len, bytes) = (self.trie.len(), self.trie.allocated_bytes());
+        let now = Reading { time: Instant::now(), len, changes: self.changes, bytes };
+        let rest = self.rest.get_or_insert_default();
+        if !rest.is_over(now) || self.trie.is_shared() {
             return Progress::Later;
         }
+        rest.note_tightening(now);
         self.trie.tighten();
         Progress::More
     }

@@ -243,13 +243,13 @@ fn run_trial(
     };
     if !matches!(first, Case::Add | Case::Add100) {
         trial.load(BULK)?;
-        trial.duel.forget();
+        trial.duel.forget()?;
     }
     for case in cases {
         let rounds = if case.can_repeat() { rounds } else { 1 };
         for _ in 0..rounds {
             trial.time(*case, rounds)?;
-            trial.duel.record(&format!("{shape}: {}", name_of(case)), report);
+            trial.duel.record(&format!("{shape}: {}", name_of(case)), report)?;
         }
     }
     Ok(())

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::script::BULK;
-use super::{KEY, Script, Server, Side};
+use super::{KEY, Pace, Script, Server, Side};
 use crate::dataset::Members;
 
 /// Bounds the client's memory.
@@ -18,9 +18,12 @@ impl Server {
 
     /// Adds the members with these indexes to [`KEY`].
     pub fn fill(&mut self, side: Side, members: &Members, indexes: Range<usize>) -> Result<()> {
-        indexes.clone().step_by(PART).try_for_each(|start| {
+        let mut client = self.connect(side)?;
+        for start in indexes.clone().step_by(PART) {
             let part = start..indexes.end.min(start + PART);
-            self.play(side, |script| script.add(KEY, members, part, BULK))
-        })
+            let script = Script::of(|script| script.add(KEY, members, part, BULK));
+            client.exchange(script.commands(side), Pace::PIPELINED, |_, all| all.read(|_| {}))?;
+        }
+        self.settle()
     }
 }

@@ -25,10 +25,6 @@ pub struct Run {
 }
 
 impl Run {
-    pub fn cpu_seconds(&self) -> f64 {
-        self.cpu_seconds
-    }
-
     pub fn cpu_micros_each(&self) -> f64 {
         self.cpu_seconds * 1e6 / self.latency.len() as f64
     }
@@ -53,21 +49,35 @@ impl Server {
         &mut self,
         side: Side,
         commands: &Commands,
-        Pace(depth): Pace,
-        mut read: impl FnMut(usize, &mut Client) -> Result<()>,
+        pace: Pace,
+        read: impl FnMut(usize, &mut Client) -> Result<()>,
     ) -> Result<Run> {
-        let (mut client, mut latency) = (self.connect(side)?, Histogram::new(3)?);
+        let mut client = self.connect(side)?;
         let (cpu, start) = (self.cpu_seconds()?, Instant::now());
-        for first in (0..commands.len()).step_by(depth) {
-            let (batch, sent) = (first..commands.len().min(first + depth), Instant::now());
-            client.send(commands.encoded(batch.clone()))?;
-            for index in batch {
-                read(index, &mut client)?;
-                latency.record(sent.elapsed().as_nanos() as u64)?;
-            }
-        }
+        let latency = client.exchange(commands, pace, read)?;
         let seconds = start.elapsed().as_secs_f64();
         self.settle()?;
         Ok(Run { seconds, cpu_seconds: self.cpu_seconds()? - cpu, latency })
+    }
+}
+
+impl Client {
+    /// Sends commands and has `read` read each reply. Returns their latencies.
+    pub fn exchange(
+        &mut self,
+        commands: &Commands,
+        Pace(depth): Pace,
+        mut read: impl FnMut(usize, &mut Self) -> Result<()>,
+    ) -> Result<Histogram<u64>> {
+        let mut latency = Histogram::new(3)?;
+        for first in (0..commands.len()).step_by(depth) {
+            let (batch, sent) = (first..commands.len().min(first + depth), Instant::now());
+            self.send(commands.encoded(batch.clone()))?;
+            for index in batch {
+                read(index, self)?;
+                latency.record(sent.elapsed().as_nanos() as u64)?;
+            }
+        }
+        Ok(latency)
     }
 }

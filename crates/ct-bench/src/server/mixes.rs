@@ -70,7 +70,7 @@ impl Trial<'_> {
             for _ in 0..TURNS {
                 self.duel.time(&steps(self.scale.of(STEPS / TURNS)))?;
             }
-            self.duel.record(&self.name, self.report);
+            self.duel.record(&self.name, self.report)?;
         }
         Ok(())
     }
@@ -81,7 +81,7 @@ impl Trial<'_> {
             self.duel.server().call("FLUSHALL SYNC")?;
             self.duel.prepare(before)?;
             self.duel.time(timed)?;
-            self.duel.record(&self.name, self.report);
+            self.duel.record(&self.name, self.report)?;
         }
         Ok(())
     }

@@ -11,6 +11,11 @@ use super::Side;
 use super::client::Client;
 
 const PATIENCE: Duration = Duration::from_secs(300);
+/// Seldom enough that asking adds little to the server's CPU time.
+const POLL: Duration = Duration::from_millis(20);
+const AWAITING: &str = "cuckootrie_sets_awaiting_upkeep";
+/// Longer than a set waits for its growth to stop.
+const QUIET: Duration = Duration::from_millis(150);
 
 pub struct Server {
     process: Child,
@@ -18,6 +23,13 @@ pub struct Server {
     control: Client,
     replica: Option<Box<Self>>,
     _directory: tempfile::TempDir,
+}
+
+/// A server's time so far, and the part that the module has taken between commands.
+#[derive(Clone, Copy)]
+pub struct Spent {
+    pub cpu_seconds: f64,
+    pub upkeep_seconds: f64,
 }
 
 /// Tells our server from any other that has its port.
@@ -81,9 +93,19 @@ impl Server {
     }
 
     fn field(&mut self, section: &str, name: &str) -> Result<String> {
-        let text = self.call(&format!("INFO {section}"))?.concat();
-        let value = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
-        Ok(value.with_context(|| format!("INFO has no {name}"))?.to_owned())
+        let [value] = self.fields(section, [name])?;
+        Ok(value)
+    }
+
+    /// All from one moment.
+    fn fields<const N: usize>(&mut self, sections: &str, names: [&str; N]) -> Result<[String; N]> {
+        let text = self.call(&format!("INFO {sections}"))?.concat();
+        let mut values = names.map(|_| String::new());
+        for (value, name) in values.iter_mut().zip(names) {
+            let found = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'));
+            *value = found.with_context(|| format!("INFO has no {name}"))?.to_owned();
+        }
+        Ok(values)
     }
 
     pub fn info(&mut self, section: &str, name: &str) -> Result<f64> {
@@ -100,7 +122,14 @@ impl Server {
 
     /// User and system time of all threads so far.
     pub fn cpu_seconds(&mut self) -> Result<f64> {
-        Ok(self.info("cpu", "used_cpu_sys")? + self.info("cpu", "used_cpu_user")?)
+        Ok(self.spent()?.cpu_seconds)
+    }
+
+    pub fn spent(&mut self) -> Result<Spent> {
+        let names = ["used_cpu_sys", "used_cpu_user", "cuckootrie_upkeep_microseconds"];
+        let [system, user, upkeep] = self.fields("cpu cuckootrie", names)?.map(|text| text.parse());
+        let [system, user, upkeep]: [f64; 3] = [system?, user?, upkeep?];
+        Ok(Spent { cpu_seconds: system + user, upkeep_seconds: upkeep / 1e6 })
     }
 
     /// Waits until a field of `INFO` has a value.
@@ -108,21 +137,33 @@ impl Server {
         let start = Instant::now();
         while self.field(section, name)? != value {
             ensure!(start.elapsed() < PATIENCE, "{name} did not become {value}");
-            // Seldom enough that asking adds little to the server's CPU time.
-            std::thread::sleep(Duration::from_millis(20));
+            std::thread::sleep(POLL);
         }
         Ok(())
     }
 
-    /// Waits for all work that earlier commands left for later.
-    pub fn settle(&mut self) -> Result<()> {
+    /// Waits for the work that earlier commands left for later, but for any that is not yet due.
+    pub fn calm_down(&mut self) -> Result<()> {
         if self.replica.is_some() {
             // WAIT covers the writes up to this connection's last.
             self.call("SET settled 1")?;
             ensure!(self.call("WAIT 1 60000")? == ["1"], "the replica fell behind");
         }
-        self.wait_for("cuckootrie", "cuckootrie_sets_awaiting_upkeep", "0")?;
+        let (mut spent, mut last_work) = (self.spent()?.upkeep_seconds, Instant::now());
+        while self.field("cuckootrie", AWAITING)? != "0" && last_work.elapsed() < QUIET {
+            std::thread::sleep(POLL);
+            let latest = self.spent()?.upkeep_seconds;
+            if latest > spent {
+                (spent, last_work) = (latest, Instant::now());
+            }
+        }
         self.wait_for("memory", "lazyfree_pending_objects", "0")
+    }
+
+    /// Waits for all of it.
+    pub fn settle(&mut self) -> Result<()> {
+        self.calm_down()?;
+        self.wait_for("cuckootrie", AWAITING, "0")
     }
 
     /// Otherwise the first use of each command allocates one.

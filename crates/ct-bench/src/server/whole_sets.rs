@@ -30,7 +30,7 @@ pub struct Args {
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Case {
-    /// Add all members to a new key in one command, and delete it
+    /// Delete a key, and add all members to it in one command
     Fill,
     /// Read all members
     List,
@@ -45,11 +45,13 @@ enum Case {
 }
 
 impl Case {
-    fn write(self, script: &mut Script, members: &Members, len: usize) {
+    fn write(self, script: &mut Script, nth: usize, members: &Members, len: usize) {
         let command = match self {
             Self::Fill => {
-                script.add(b"new", members, 0..len, len);
-                return script.push_generic("DEL", &[b"new"]);
+                // Each key lasts until the next turn, so any work that it leaves for later is done.
+                let key = format!("new{nth}").into_bytes();
+                script.push_generic("DEL", &[&key]);
+                return script.add(&key, members, 0..len, len);
             }
             Self::Copy => return script.push_generic("COPY", &[b"a", b"result", b"REPLACE"]),
             Self::List => "RANGE a 0 -1",
@@ -78,11 +80,12 @@ pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
         }))?;
         for case in chosen(&args.cases) {
             let commands = 0..args.scale.of(TURN).div_ceil(len);
-            let turn =
-                Script::of(|script| commands.for_each(|_| case.write(script, &members, len)));
+            let turn = Script::of(|script| {
+                commands.for_each(|nth| case.write(script, nth, &members, len))
+            });
             for _ in 0..rounds {
                 (0..TURNS).try_for_each(|_| duel.time(&turn))?;
-                duel.record(&format!("{shape}: {}", name_of(&case)), report);
+                duel.record(&format!("{shape}: {}", name_of(&case)), report)?;
             }
             duel.prepare(&Script::of(|script| {
                 script.push("RANGE", &[b"result", b"0", b"-1", b"WITHSCORES"])
