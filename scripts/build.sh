@@ -40,7 +40,7 @@ build_with() {
         cargo build --release --locked --target "$HOST" --target-dir "$WORK"
 }
 
-# What is left out here is compiled for size.
+# A command that is left out here gains little from the tuning.
 train() {
     local benchmark
     while read -r -a benchmark; do

@@ -59,6 +59,14 @@ impl Flags {
         self.0 & flag != 0
     }
 
+    pub(super) fn may_block(self) -> bool {
+        !self.has(
+            raw::REDISMODULE_CTX_FLAGS_DENY_BLOCKING
+                | raw::REDISMODULE_CTX_FLAGS_LUA
+                | raw::REDISMODULE_CTX_FLAGS_MULTI,
+        )
+    }
+
     /// Whether the command comes from the primary or the AOF, and so may not be refused.
     #[inline]
     pub(super) fn must_obey(self) -> bool {
@@ -81,14 +89,6 @@ impl Context {
     #[inline]
     pub(super) fn has_flag(self, flag: u32) -> bool {
         self.flags().has(flag)
-    }
-
-    pub(super) fn may_block(self) -> bool {
-        !self.has_flag(
-            raw::REDISMODULE_CTX_FLAGS_DENY_BLOCKING
-                | raw::REDISMODULE_CTX_FLAGS_LUA
-                | raw::REDISMODULE_CTX_FLAGS_MULTI,
-        )
     }
 
     pub(super) fn db(self) -> c_int {

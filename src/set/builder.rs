@@ -1,7 +1,5 @@
 //! Making a set in bulk from members in ascending order.
 
-use std::collections::HashMap;
-use std::ptr;
 use std::sync::Arc;
 
 use cuckoo_trie::Codec;
@@ -13,10 +11,7 @@ use super::{
     Update,
 };
 
-/// Adds build no more than this in bulk, counting each member with an overhead. A larger build would
-/// stop to train a codec, which adds leave to idle time.
-const FILLED_BYTES: usize = 46 << 10;
-const FILLED_OVERHEAD: usize = 32;
+const FITS: &str = "the members of a set make a set";
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Refusal {
@@ -36,6 +31,8 @@ pub struct SetBuilder {
     codec: Option<Arc<Codec>>,
     /// Whether the trie may train its own instead.
     is_offer: bool,
+    /// The most members that a new codec would pack.
+    trains_for: usize,
 }
 
 impl SetBuilder {
@@ -48,6 +45,7 @@ impl SetBuilder {
             trie: None,
             codec: None,
             is_offer: false,
+            trains_for: usize::MAX,
         }
     }
 
@@ -77,8 +75,11 @@ impl SetBuilder {
             self.small.push(member.into(), score);
             return Ok(());
         }
-        let trie =
-            self.trie.get_or_insert_with(|| TrieBuilder::new(self.small.iter(), &self.settings));
+        let trie = self.trie.get_or_insert_with(|| {
+            let mut builder = TrieBuilder::new(&self.settings);
+            builder.trie.train_for(self.trains_for);
+            builder.with(&self.small)
+        });
         match self.codec.take() {
             Some(codec) if self.is_offer => trie.trie.offer_codec(codec),
             Some(codec) => trie.trie.set_codec(codec),
@@ -103,17 +104,17 @@ pub(super) struct TrieBuilder {
 }
 
 impl TrieBuilder {
-    /// Starts with `members`, which are in ascending order.
-    pub(super) fn new<'a>(
-        members: impl Iterator<Item = (&'a [u8], Score)>,
-        settings: &Settings,
-    ) -> Self {
+    pub(super) fn new(settings: &Settings) -> Self {
         let trie = cuckoo_trie::Builder::packed(settings.trie);
-        let mut builder = Self { trie, first_score: None, has_equal_scores: true };
-        members.for_each(|(member, score)| {
-            builder.push(member, score, None).expect("the members are in order")
-        });
-        builder
+        Self { trie, first_score: None, has_equal_scores: true }
+    }
+
+    /// Adds the first members, which are in ascending order.
+    pub(super) fn with(mut self, members: &MemberList) -> Self {
+        for (member, score) in members.iter() {
+            self.push(member, score, None).expect("the members are in order");
+        }
+        self
     }
 
     #[inline]
@@ -150,6 +151,7 @@ impl SortedSet {
         let mut builder = SetBuilder {
             codec: list.codec().cloned(),
             is_offer: true,
+            trains_for: list.len(),
             ..SetBuilder::new(settings)
         };
         for (index, (member, score)) in list.iter().enumerate() {
@@ -159,52 +161,47 @@ impl SortedSet {
     }
 
     pub fn duplicate(&self, settings: &Settings) -> Self {
-        if let Encoded::Flat(flat) = self.0.get()
-            && settings.allows_flat(flat.len(), flat.longest())
-        {
-            return flat.clone().into();
-        }
-        let (mut builder, mut buffer, mut last) = (SetBuilder::new(settings), Vec::new(), None);
-        // While a set is being repacked, its shards take turns between two codecs.
-        let mut copies = HashMap::new();
-        for (member, score) in self.members() {
-            let packed = member.codes().filter(|_| !self.is_flat());
-            if let Some((_, codec, _)) = packed
-                && last.replace(ptr::from_ref(codec)) != Some(codec)
-            {
-                let copy = copies.entry(last).or_insert_with(|| Arc::new(codec.clone()));
-                builder.set_codec(Arc::clone(copy));
+        let trie = match self.0.get() {
+            Encoded::Indexed(set) => set.trie(),
+            Encoded::Flat(flat) if settings.allows_flat(flat.len(), flat.longest()) => {
+                return flat.clone().into();
             }
-            let codes = packed.map(|(prefix, _, codes)| (prefix.len() as u8, codes));
-            builder
-                .push(member.joined(&mut buffer), score, codes)
-                .expect("the members of a set make a set");
+            Encoded::Flat(_) => {
+                return Self::from_sorted(&self.members().collect(), settings).expect(FITS);
+            }
+        };
+        // A set that has no codec, and is not working on one, has no use for one.
+        let trains_for = if trie.can_compact() { trie.len() } else { 0 };
+        let mut builder = SetBuilder { trains_for, ..SetBuilder::new(settings) };
+        let (mut buffer, mut last) = (Vec::new(), None);
+        for entry in trie.iter() {
+            if let Some(codec) = entry.codec()
+                && last.replace(codec).is_none_or(|last| !Arc::ptr_eq(last, codec))
+            {
+                builder.set_codec(Arc::clone(codec));
+            }
+            let (member, score) = (entry.key(), Score::from_bits(entry.value()));
+            let codes = member.codes().map(|(prefix, _, codes)| (prefix.len() as u8, codes));
+            builder.push(member.joined(&mut buffer), score, codes).expect(FITS);
         }
         builder.finish()
     }
 
-    /// Adds the first of many members to an empty set, as [`Self::add_many`] does, and returns the rest.
-    pub(super) fn fill<'a, 'm>(
-        &mut self,
-        members: &'a [(Score, &'m [u8])],
+    /// The set that [`Self::add_many`] would make of an empty one.
+    pub(super) fn filled(
+        members: &[(Score, &[u8])],
         update: Update,
         settings: &Settings,
         each: &mut dyn FnMut(Outcome),
-    ) -> &'a [(Score, &'m [u8])] {
-        let mut room = FILLED_BYTES;
-        let fitting = members.iter().map_while(|&(score, member)| {
-            room = room.checked_sub(member.len() + FILLED_OVERHEAD)?;
-            Some((member.into(), score))
-        });
-        let mut list: MemberList = fitting.collect();
-        let rest = &members[list.len()..];
+    ) -> Self {
+        let mut list: MemberList =
+            members.iter().map(|&(score, member)| (member.into(), score)).collect();
         list.sort_by_member(|old, given| {
             let outcome = update.decide(Some(old), given);
             each(outcome);
             if let Outcome::Changed(new) = outcome { new } else { old }
         });
         list.iter().for_each(|(_, score)| each(Outcome::Added(score)));
-        *self = Self::from_sorted(&list, settings).expect("the members are few and short");
-        rest
+        Self::from_sorted(&list, settings).expect("the caller keeps to the limits")
     }
 }

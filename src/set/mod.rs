@@ -166,7 +166,7 @@ impl SortedSet {
         mut each: impl FnMut(Outcome),
     ) {
         if members.len() >= FILLED_FROM && self.is_empty() && !update.only_existing {
-            members = self.fill(members, update, settings, &mut each);
+            return *self = Self::filled(members, update, settings, &mut each);
         }
         while let [(score, member), rest @ ..] = members {
             if let (Encoded::Indexed(set), [_, ..]) = (self.0.get_mut(), rest) {
@@ -188,7 +188,7 @@ impl SortedSet {
 
     fn promote(&mut self, settings: &Settings) {
         let members: MemberList = self.members().collect();
-        *self = builder::TrieBuilder::new(members.iter(), settings).finish().into();
+        *self = builder::TrieBuilder::new(settings).with(&members).finish().into();
     }
 
     /// The bytes allocated for the set, in constant time.

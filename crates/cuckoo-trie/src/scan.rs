@@ -4,12 +4,14 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::ops::Bound;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
 
 use crate::access::Access;
+use crate::codec::Codec;
 use crate::directory::Shards;
 use crate::hints::LookAhead;
 use crate::record::Record;
-use crate::records::{Layout, PackedKey, Plain, Records};
+use crate::records::{Layout, Packed, PackedKey, Plain, Records};
 use crate::shard::Shard;
 
 /// Which way a scan goes.
@@ -78,6 +80,15 @@ impl<'a, L: Layout> Entry<'a, L> {
     #[inline]
     pub fn value(&self) -> u64 {
         self.value
+    }
+}
+
+impl<'a> Entry<'a, Packed> {
+    /// What the keys of its shard are packed with.
+    #[doc(hidden)]
+    #[inline]
+    pub fn codec(&self) -> Option<&'a Arc<Codec>> {
+        self.shard.records().style()?.codec.as_ref()
     }
 }
 

@@ -74,7 +74,7 @@ impl Call<'_> {
             names
         };
         let enrol = || self.enrol(names, timeout_ms, awaited, on_ready);
-        let Some(ticket) = context.may_block().then(enrol).flatten() else {
+        let Some(ticket) = context.flags().may_block().then(enrol).flatten() else {
             return self.reply.null_array();
         };
         for place in &places {

@@ -12,6 +12,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::call::Phase;
+use super::server::Flags;
 use super::source::Source;
 use super::{Call, Reply, blocking, config, guarded, timer};
 use crate::set::{Input, Snapshot, SortedSet, Version};
@@ -57,11 +58,11 @@ fn as_inputs<I: Input>(inputs: &[I]) -> Vec<&dyn Input> {
 impl Call<'_> {
     fn find_seat(&self, workload: &Workload<'_>) -> Option<Seat> {
         let context = self.keys.context;
+        let may_wait = |flags: Flags| flags.may_block() && !flags.must_obey();
         let may_leave = workload.members >= config::worker_min_members()
             && matches!(self.phase, Phase::Arrived)
             && !workload.has_native_input()
-            && context.may_block()
-            && !context.flags().must_obey()
+            && may_wait(context.flags())
             // Its keys are tracked from now, so a change could be announced before the old answer.
             && !context.may_track_keys();
         may_leave.then(Seat::find)?

@@ -128,3 +128,24 @@ fn a_stored_result_takes_its_sources_codec_only_if_that_suits_it() {
         assert!(offered < own * 11 / 10, "{offered} for {own}");
     }
 }
+
+#[test]
+fn a_long_add_is_packed_at_once_and_its_copy_shares_the_codec() {
+    let (mut rng, mut set) = (Rng::with_seed(4), SortedSet::default());
+    let jobs: Vec<_> = (0..5000).map(|_| job(&mut rng)).collect();
+    let added: Vec<_> = (0..).zip(&jobs).map(|(nth, job)| (score(nth), &job[..])).collect();
+    set.add_many(&added, Update::default(), &Settings::DEFAULT, drop);
+    assert!(!set.needs_upkeep() && set.bytes() < jobs.concat().len() * 2 / 3, "{}", set.bytes());
+    let copy = set.duplicate(&Settings::DEFAULT);
+    assert!(Arc::ptr_eq(copy.codec().unwrap(), set.codec().unwrap()));
+}
+
+#[test]
+fn a_copy_trains_a_codec_only_if_its_source_is_about_to() {
+    let (mut rng, mut set, settings) = (Rng::with_seed(5), SortedSet::default(), Settings::DEFAULT);
+    while set.len() < 100 || !set.needs_upkeep() {
+        assert!(set.duplicate(&settings).codec().is_none());
+        set.add(&[job(&mut rng), job(&mut rng)].concat(), Score::ONE, Update::default(), &settings);
+    }
+    assert!(set.codec().is_none() && set.duplicate(&settings).codec().is_some());
+}

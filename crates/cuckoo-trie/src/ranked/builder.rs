@@ -36,6 +36,8 @@ pub struct Builder<L: Layout = Plain> {
     fence: Fence,
     /// The number of shards at which to train next.
     train_at: usize,
+    /// The most keys that a new codec would pack.
+    most_keys: usize,
     /// If the staged codec is only on offer, the bytes of all codes so far and of their text.
     offer: Option<(usize, usize)>,
 }
@@ -69,6 +71,12 @@ impl Builder<Packed> {
     #[doc(hidden)]
     pub fn reserve_tags(&mut self) {
         self.trie.packer.set_has_tags(true);
+    }
+
+    /// Trains no codec that would not pay on so many keys.
+    #[doc(hidden)]
+    pub fn train_for(&mut self, keys: usize) {
+        self.most_keys = keys;
     }
 
     /// Packs the keys from about here on with this codec, and trains none.
@@ -120,6 +128,7 @@ impl<L: Layout> Builder<L> {
             packing: 256,
             fence,
             train_at: 0,
+            most_keys: usize::MAX,
             offer: None,
         }
     }
@@ -188,7 +197,7 @@ impl<L: Layout> Builder<L> {
         let shards = self.trie.shards.count();
         if let (Some(codec), None) = (self.staged.codec(), self.offer) {
             self.trie.packer.adopt(codec);
-        } else if L::PACKS && shards >= self.train_at && len > 0 {
+        } else if L::PACKS && shards >= self.train_at && len.min(self.most_keys) > 0 {
             self.train(len, end);
             self.train_at = shards + (shards + 2).min(MAX_TRAINING_GAP);
         }
@@ -209,7 +218,8 @@ impl<L: Layout> Builder<L> {
         _ = keys
             .filter(|key| key.len() <= L::MAX_INLINE_KEY)
             .all(|key| sample.push(&key[prefix_len..]));
-        let keys = if end.is_some() { 4 * (self.trie.len() + len) } else { len };
+        let keys =
+            self.most_keys.min(if end.is_some() { 4 * (self.trie.len() + len) } else { len });
         let usual = self.offer.map(|(packed, plain)| packed as f32 / plain.max(1) as f32);
         let (offer, packer) = (self.staged.codec().zip(usual), &mut self.trie.packer);
         if !offer.is_some_and(|offer| packer.consider(offer, &sample, keys)) {

@@ -72,21 +72,21 @@ fn copy(place: &Place, work: impl FnOnce(&mut Shadow) -> Result<(), TooLarge>) {
 impl Keyspace<'_> {
     /// Starts to import a key, unless it is to be imported at once. Returns whether it did.
     pub fn import_gradually(&self, index: usize) -> Result<bool, Error> {
-        let context = self.context;
+        let flags = self.context.flags();
         // SAFETY: the name is live.
         let is_chosen = is_chosen(unsafe { bytes_of(self.names[index]) });
         let key = self.peek(index);
         let is_large = key.kind() == raw::REDISMODULE_KEYTYPE_ZSET && key.native_len() > SMALL_SET;
-        if context.flags().must_obey() {
+        if flags.must_obey() {
             // The primary will say when to convert. Until then this is only a head start.
-            if is_chosen && is_large && !context.has_flag(raw::REDISMODULE_CTX_FLAGS_LOADING) {
+            if is_chosen && is_large && !flags.has(raw::REDISMODULE_CTX_FLAGS_LOADING) {
                 begin(self.place(index));
             }
             return Ok(true);
         } else if !is_chosen {
             return Err("ERR ASYNC needs a key that matches cuckootrie.take-over".into());
         }
-        let begins = is_large && !context.has_flag(raw::REDISMODULE_CTX_FLAGS_SLAVE);
+        let begins = is_large && !flags.has(raw::REDISMODULE_CTX_FLAGS_SLAVE);
         if begins {
             begin(self.place(index));
         }
