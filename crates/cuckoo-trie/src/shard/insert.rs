@@ -116,7 +116,7 @@ impl<R: Records> Shard<R> {
                 let next_sibling =
                     guesses.then(|| self.prefetch_next_sibling(&step, symbol)).flatten();
                 let predecessor = self.predecessor(access, suffix, path, &step, stop)?;
-                self.records.prefetch(predecessor);
+                self.records.prefetch_links(predecessor);
                 next_sibling.inspect(|&name| self.prefetch_under_child::<A>(step.node, name));
                 let claim = self.claim_slot(
                     access,
@@ -236,7 +236,7 @@ impl<R: Records> Shard<R> {
         [fork_name, our_name, their_name]
             .into_iter()
             .for_each(|name| self.table.prefetch_node(name));
-        self.records.prefetch(predecessor);
+        self.records.prefetch_links(predecessor);
 
         // What was below `old` goes on as the same leaf, a shorter jump, or the jump's own child.
         let (rest, adopted) = if old.node.is_leaf() {
