@@ -65,9 +65,11 @@ def test_a_big_set_is_counted_and_gives_its_memory_back(server):
     assert server("MEMORY", "USAGE", "k") == pytest.approx(peak, rel=0.05)
 
     # One different score starts an index, which idle time finishes and an equal score frees.
+    upkeep = server.info("cuckootrie_upkeep_microseconds")
     server("CT.ADD", "k", -1, counter(77))
     assert server("CT.RANGE", "k", 0, 1) == [counter(77), counter(0)]
     wait_until(lambda: server.set_info("k")["score_index"] == "ready")
+    assert server.info("cuckootrie_upkeep_microseconds") > upkeep
     assert server("MEMORY", "USAGE", "k") == pytest.approx(used_by_data(server) - empty, rel=0.05)
     server("CT.ADD", "k", 0, counter(77))
     wait_until(lambda: server.set_info("k")["score_index_bytes"] == 0)

@@ -33,7 +33,7 @@ static WAITING: Mutex<BTreeSet<Waiting>> = Mutex::new(BTreeSet::new());
 /// True whenever the list is not empty, which saves most frees the lock.
 static IS_TIMER_SET: AtomicBool = AtomicBool::new(false);
 
-/// The time of all slices that found work to do.
+/// The time of all slices so far.
 pub(super) static MICROSECONDS: AtomicUsize = AtomicUsize::new(0);
 
 fn waiting() -> MutexGuard<'static, BTreeSet<Waiting>> {
@@ -66,29 +66,28 @@ fn work_for_a_slice(context: Context) {
     if context.has_flag(raw::REDISMODULE_CTX_FLAGS_ACTIVE_CHILD) {
         return set_timer(PAUSE_FOR_CHILD_MS);
     }
-    let (mut waiting, start) = (waiting(), Instant::now());
-    let (mut passed, mut has_worked) = (Bound::Unbounded, false);
-    let pause_ms = loop {
-        let Some(&current @ Waiting(word)) = waiting.range((passed, Bound::Unbounded)).next()
-        else {
-            break PAUSE_FOR_LATER_MS;
-        };
-        if start.elapsed() > SLICE {
-            break PAUSE_MS;
+    let start = Instant::now();
+    take_steps(start + SLICE);
+    MICROSECONDS.fetch_add(start.elapsed().as_micros() as usize, Ordering::Relaxed);
+}
+
+fn take_steps(deadline: Instant) {
+    let mut waiting = waiting();
+    let mut passed = Bound::Unbounded;
+    while let Some(&current @ Waiting(word)) = waiting.range((passed, Bound::Unbounded)).next() {
+        if Instant::now() > deadline {
+            return set_timer(PAUSE_MS);
         }
         // SAFETY: the lock keeps the set alive. Timers run on the main thread between commands,
         // and all that another thread does with a set is free it. Upkeep leaves the word as it is.
         match guarded(|| unsafe { Value::at(word).set_mut().upkeep_step() }) {
-            Some(Progress::More) => has_worked = true,
+            Some(Progress::More) => {}
             Some(Progress::Later) => passed = Bound::Excluded(current),
             Some(Progress::Done) | None => _ = waiting.remove(&current),
         }
-    };
-    if has_worked {
-        MICROSECONDS.fetch_add(start.elapsed().as_micros() as usize, Ordering::Relaxed);
     }
     if !waiting.is_empty() {
-        return set_timer(pause_ms);
+        return set_timer(PAUSE_FOR_LATER_MS);
     }
     IS_TIMER_SET.store(false, Ordering::SeqCst);
 }

@@ -42,7 +42,11 @@ impl Duel {
     }
 
     fn take_tallies(&mut self) -> Result<[(f64, usize); 2]> {
-        self.server.settle()?;
+        if self.server.has_upkeep()? {
+            let before = self.seconds_but_upkeep()?;
+            self.server.settle()?;
+            self.tallies[Side::Module as usize].0 += self.seconds_but_upkeep()? - before;
+        }
         let before = std::mem::replace(&mut self.upkeep, self.server.spent()?.upkeep_seconds);
         self.tallies[Side::Module as usize].0 += self.upkeep - before;
         Ok(std::mem::take(&mut self.tallies))
@@ -71,7 +75,10 @@ impl Duel {
                 );
                 Ok(())
             })?;
-            self.server.calm_down()?;
+            if side == Side::Module {
+                self.server.finish_due_upkeep()?;
+            }
+            self.server.catch_up()?;
             let spent = self.seconds_but_upkeep()? - before;
             let (seconds, count) = &mut self.tallies[side as usize];
             *seconds += spent;

@@ -16,13 +16,16 @@ const POLL: Duration = Duration::from_millis(20);
 const AWAITING: &str = "cuckootrie_sets_awaiting_upkeep";
 /// Longer than a set waits for its growth to stop.
 const QUIET: Duration = Duration::from_millis(150);
+/// More than it takes between two polls to find nothing due.
+const IDLE_UPKEEP_SECONDS: f64 = 100e-6;
+const LOG: &str = "server.log";
 
 pub struct Server {
     process: Child,
     port: u16,
     control: Client,
     replica: Option<Box<Self>>,
-    _directory: tempfile::TempDir,
+    directory: tempfile::TempDir,
 }
 
 /// A server's time so far, and the part that the module has taken between commands.
@@ -50,6 +53,7 @@ impl Server {
         let mut process = Command::new(program)
             .args(["--bind", "127.0.0.1", "--port", &port.to_string(), "--save", ""])
             .args(["--enable-debug-command", "local"])
+            .args([Path::new("--logfile"), &directory.path().join(LOG)])
             .args([Path::new("--dir"), directory.path(), Path::new("--loadmodule"), module])
             .stdout(Stdio::null())
             .spawn()
@@ -58,7 +62,7 @@ impl Server {
             if let Ok(mut control) = Client::connect(port)
                 && works_in(&mut control, directory.path())
             {
-                return Ok(Self { process, port, control, replica: None, _directory: directory });
+                return Ok(Self { process, port, control, replica: None, directory });
             }
             ensure!(process.try_wait()?.is_none(), "{} exited at its start", program.display());
             std::thread::sleep(Duration::from_millis(10));
@@ -142,28 +146,37 @@ impl Server {
         Ok(())
     }
 
-    /// Waits for the work that earlier commands left for later, but for any that is not yet due.
-    pub fn calm_down(&mut self) -> Result<()> {
+    /// Waits for the replica, and for the server's own background work.
+    pub fn catch_up(&mut self) -> Result<()> {
         if self.replica.is_some() {
             // WAIT covers the writes up to this connection's last.
             self.call("SET settled 1")?;
             ensure!(self.call("WAIT 1 60000")? == ["1"], "the replica fell behind");
         }
-        let (mut spent, mut last_work) = (self.spent()?.upkeep_seconds, Instant::now());
-        while self.field("cuckootrie", AWAITING)? != "0" && last_work.elapsed() < QUIET {
-            std::thread::sleep(POLL);
-            let latest = self.spent()?.upkeep_seconds;
-            if latest > spent {
-                (spent, last_work) = (latest, Instant::now());
-            }
-        }
         self.wait_for("memory", "lazyfree_pending_objects", "0")
     }
 
-    /// Waits for all of it.
+    pub fn has_upkeep(&mut self) -> Result<bool> {
+        Ok(self.field("cuckootrie", AWAITING)? != "0")
+    }
+
+    /// Waits for the module's upkeep, but for any that is not yet due.
+    pub fn finish_due_upkeep(&mut self) -> Result<()> {
+        let (mut spent, mut last_work) = (0.0, Instant::now());
+        while self.has_upkeep()? && last_work.elapsed() < QUIET {
+            std::thread::sleep(POLL);
+            let before = std::mem::replace(&mut spent, self.spent()?.upkeep_seconds);
+            if spent - before > IDLE_UPKEEP_SECONDS {
+                last_work = Instant::now();
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits for all work that earlier commands left for later.
     pub fn settle(&mut self) -> Result<()> {
-        self.calm_down()?;
-        self.wait_for("cuckootrie", AWAITING, "0")
+        self.wait_for("cuckootrie", AWAITING, "0")?;
+        self.catch_up()
     }
 
     /// Otherwise the first use of each command allocates one.
@@ -188,5 +201,10 @@ impl Drop for Server {
         }
         _ = self.process.kill();
         _ = self.process.wait();
+        let log = std::fs::read(self.directory.path().join(LOG)).unwrap_or_default();
+        let log = String::from_utf8_lossy(&log);
+        if !log.contains("User requested shutdown") {
+            eprintln!("The server on port {} did not shut down when asked:\n{log}", self.port);
+        }
     }
 }
