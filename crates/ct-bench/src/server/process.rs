@@ -13,7 +13,6 @@ use super::client::Client;
 const PATIENCE: Duration = Duration::from_secs(300);
 /// Seldom enough that asking adds little to the server's CPU time.
 const POLL: Duration = Duration::from_millis(20);
-const AWAITING: &str = "cuckootrie_sets_awaiting_upkeep";
 /// Longer than a set waits for its growth to stop.
 const QUIET: Duration = Duration::from_millis(150);
 /// More than it takes between two polls to find nothing due.
@@ -157,7 +156,7 @@ impl Server {
     }
 
     pub fn has_upkeep(&mut self) -> Result<bool> {
-        Ok(self.field("cuckootrie", AWAITING)? != "0")
+        Ok(self.field("cuckootrie", "cuckootrie_sets_awaiting_upkeep")? != "0")
     }
 
     /// Waits for the module's upkeep, but for any that is not yet due.
@@ -175,7 +174,12 @@ impl Server {
 
     /// Waits for all work that earlier commands left for later.
     pub fn settle(&mut self) -> Result<()> {
-        self.wait_for("cuckootrie", AWAITING, "0")?;
+        let start = Instant::now();
+        while self.has_upkeep()? {
+            ensure!(start.elapsed() < PATIENCE, "the module's upkeep did not end");
+            // A set can wait for seconds, and asking all that time would cost as much as a trim.
+            std::thread::sleep(POLL.max(start.elapsed() / 2));
+        }
         self.catch_up()
     }
 
