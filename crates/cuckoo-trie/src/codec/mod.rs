@@ -342,14 +342,25 @@ mod tests {
         assert_eq!(codes.len(), 200);
     }
 
+    /// What such keys take with a codec that is trained on them.
+    fn mean_len(key: &dyn Fn(&mut fastrand::Rng) -> String) -> f32 {
+        let (mut rng, mut sample) = (fastrand::Rng::with_seed(3), Sample::default());
+        while sample.push(key(&mut rng).as_bytes()) {}
+        let (codec, sample) = Trainer::new(sample).finish();
+        sample.mean_len(Some(&codec))
+    }
+
+    #[test]
+    fn long_names_between_numbers_take_few_codes() {
+        let names = ["customer_account_number", "warehouse_location", "maximum_retry_count"];
+        let field =
+            |name, rng: &mut fastrand::Rng| format!(r#""{name}":{},"#, rng.u32(..1_000_000));
+        let len = mean_len(&|rng| names.map(|name| field(name, rng)).concat());
+        assert!(len < 16.5, "{len}");
+    }
+
     #[test]
     fn runs_are_chosen_only_where_strings_do_worse() {
-        let mean_len = |key: &dyn Fn(&mut fastrand::Rng) -> String| {
-            let (mut rng, mut sample) = (fastrand::Rng::with_seed(3), Sample::default());
-            while sample.push(key(&mut rng).as_bytes()) {}
-            let (codec, sample) = Trainer::new(sample).finish();
-            sample.mean_len(Some(&codec))
-        };
         assert!(mean_len(&|rng| format!("{:032x}", rng.u128(..))) <= 18.0);
         assert!(mean_len(&|rng| (0..40).map(|_| rng.alphanumeric()).collect()) <= 32.0);
         assert!(mean_len(&|rng| format!("65f1c2d9a7b3e40812ab{:04x}", rng.u16(..))) < 6.0);

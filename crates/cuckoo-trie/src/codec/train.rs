@@ -1,9 +1,8 @@
 //! Choosing a codec's symbols.
 //!
 //! Each round packs the sample with the symbols so far, and counts how often each is used and each
-//! follows another. The symbols and joined pairs that cover the most bytes make the next table.
+//! follows another. The symbols and joined pairs that save the most codes make the next table.
 
-use std::cmp::Reverse;
 use std::ops::ControlFlow;
 
 use super::runs::Alphabets;
@@ -15,10 +14,10 @@ const ROUNDS: usize = 7;
 const RUNS_ROUND: usize = 4;
 /// A kind of run is looked for if it saves one part in this many.
 const RUNS_SAVING: usize = 32;
-/// Rarer strings are accidents of the sample.
-const MIN_USES: u32 = 3;
-/// A byte with no symbol takes two, and ends the symbols around it.
-const SINGLE_BONUS: u32 = 6;
+/// This many uses of a string may be an accident of the sample, and do not count.
+const LUCKY_USES: u32 = 2;
+/// A byte with no symbol takes two codes, and ends the symbols around it.
+const SINGLE_SAVING: f32 = 3.0;
 /// A token is a code, or 256 plus an escaped byte.
 const TOKEN_BITS: u32 = 9;
 const USES_BITS: u32 = 32 - 2 * TOKEN_BITS;
@@ -36,7 +35,7 @@ pub(crate) struct Trainer {
 struct Pairs {
     /// Open addressing. A slot holds two tokens and a count.
     slots: Vec<u32>,
-    /// The slots whose count has reached `MIN_USES`.
+    /// The slots whose count is above `LUCKY_USES`.
     frequent: Vec<usize>,
 }
 
@@ -50,7 +49,7 @@ impl Pairs {
         }
         let uses = (self.slots[at] % (1 << USES_BITS) + 1).min((1 << USES_BITS) - 1);
         self.slots[at] = pair << USES_BITS | uses;
-        if uses == MIN_USES {
+        if uses == LUCKY_USES + 1 {
             self.frequent.push(at);
         }
     }
@@ -63,6 +62,18 @@ impl Pairs {
     }
 }
 
+/// About how many more codes a string would take without its symbol. Shorter symbols cover most of a
+/// long one.
+fn codes_saved(len: usize) -> f32 {
+    ((len - 1) as f32).sqrt()
+}
+
+/// A string as a number and a length, and the codes that it saves in the sample.
+struct Candidate {
+    string: (u128, usize),
+    saving: f32,
+}
+
 impl Trainer {
     pub(crate) fn new(sample: Sample) -> Self {
         Self { sample, codec: Codec { table: Table::new(), alphabets: Alphabets(0) }, rounds: 0 }
@@ -72,18 +83,16 @@ impl Trainer {
     pub(crate) fn step(&mut self) -> bool {
         self.rounds += 1;
         let mut candidates = self.candidates(self.rounds < ROUNDS);
-        candidates.sort_unstable();
+        candidates.sort_unstable_by_key(|candidate| candidate.string);
         candidates.dedup_by(|repeat, first| {
-            let is_repeat = repeat.0 == first.0;
-            first.1 += if is_repeat { repeat.1 } else { 0 };
+            let is_repeat = repeat.string == first.string;
+            first.saving += if is_repeat { repeat.saving } else { 0.0 };
             is_repeat
         });
-        candidates.sort_by_key(|&((_, len), uses)| {
-            Reverse(uses * if len == 1 { SINGLE_BONUS } else { len as u32 })
-        });
+        candidates.sort_by(|a, b| b.saving.total_cmp(&a.saving));
         let table = &mut self.codec.table;
         *table = Table::new();
-        for ((bits, len), _) in candidates {
+        for Candidate { string: (bits, len), .. } in candidates {
             let symbol = (bits.to_le_bytes(), len);
             if table.len() < MAX_SYMBOLS && table.can_find(symbol) {
                 table.push(symbol);
@@ -114,10 +123,9 @@ impl Trainer {
         (self.codec, self.sample)
     }
 
-    /// Strings, as a number and a length, with their uses. The last round `joins` no new ones, since
-    /// nothing would tell whether they help.
-    fn candidates(&self, joins: bool) -> Vec<((u128, usize), u32)> {
-        let mut uses = [0; 1 << TOKEN_BITS];
+    /// The last round `joins` no new strings, since nothing would tell whether they help.
+    fn candidates(&self, joins: bool) -> Vec<Candidate> {
+        let mut uses = [0_u32; 1 << TOKEN_BITS];
         let mut pairs = Pairs { slots: vec![0; PAIR_SLOTS], frequent: Vec::new() };
         for key in self.sample.training_keys() {
             let mut before = None;
@@ -142,14 +150,26 @@ impl Trainer {
             }
         };
         let used = (0..).zip(uses).filter(|&(_, uses)| uses > 0);
-        let mut candidates: Vec<_> = used.map(|(token, uses)| (string(token), uses)).collect();
-        for (first, second, uses) in pairs.frequent() {
-            let ((first, at), (second, more)) = (string(first), string(second));
-            if at < MAX_SYMBOL {
-                let len = MAX_SYMBOL.min(at + more);
-                candidates.push(((first | second << (8 * at), len), uses));
-            }
-        }
-        candidates
+        let kept = used.map(|(token, uses)| {
+            let string @ (_, len) = string(token);
+            let saving = match len {
+                1 => uses as f32 * SINGLE_SAVING,
+                _ => uses.saturating_sub(LUCKY_USES) as f32 * codes_saved(len),
+            };
+            Candidate { string, saving }
+        });
+        // Cutting a pair to fit would move the borders of all the symbols after it in every round.
+        let joined = pairs.frequent().filter_map(|(first, second, together)| {
+            let ((start, at), (end, more)) = (string(first), string(second));
+            // A pair saves one code, and what its parts do as far as it makes them needless.
+            let inherited =
+                |token: u32, len| codes_saved(len) * together as f32 / uses[token as usize] as f32;
+            let each = 1.0 + inherited(first, at) + inherited(second, more);
+            (at + more <= MAX_SYMBOL).then(|| Candidate {
+                string: (start | end << (8 * at), at + more),
+                saving: (together - LUCKY_USES) as f32 * each,
+            })
+        });
+        kept.chain(joined).collect()
     }
 }
