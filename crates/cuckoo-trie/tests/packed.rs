@@ -4,6 +4,7 @@ mod common;
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
+use std::sync::Arc;
 
 use common::{KEY_KINDS, key, options, scale};
 use cuckoo_trie::{Builder, Direction, Entry, Handle, Options, Packed, RankedTrie};
@@ -199,6 +200,27 @@ fn packing_follows_the_keys_as_they_change() {
         );
         assert_eq!(trie.check(), Ok(()));
     }
+}
+
+#[test]
+fn writes_alone_repack_every_shard_but_few_in_a_row() {
+    let mut rng = Rng::with_seed(5);
+    let mut keys: Vec<_> = (0..60_000).map(|_| uuid(&mut rng)).collect();
+    let mut trie = loaded(&keys);
+    let mut replace_one = |trie: &mut RankedTrie<Packed>| {
+        trie.remove(&keys.pop().unwrap());
+        trie.insert(&[&uuid(&mut rng)[..4], &job(&mut rng)].concat(), 0);
+    };
+    let old = Arc::clone(trie.codec().unwrap());
+    let has_old = |codec: Option<&Arc<_>>| codec.is_some_and(|codec| Arc::ptr_eq(codec, &old));
+    let stale = |trie: &RankedTrie<Packed>| trie.iter().filter(|key| has_old(key.codec())).count();
+    while has_old(trie.codec()) {
+        replace_one(&mut trie);
+    }
+    (0..500).for_each(|_| replace_one(&mut trie));
+    assert!(stale(&trie) > 50_000, "{}", stale(&trie));
+    (0..30_000).for_each(|_| replace_one(&mut trie));
+    assert_eq!(stale(&trie), 0);
 }
 
 #[test]

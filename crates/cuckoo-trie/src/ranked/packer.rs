@@ -14,7 +14,8 @@ use crate::records::{Records, Style};
 
 /// A write counts as its key and this many bytes.
 const WRITE_BYTES: usize = 32;
-/// Writes take a step after this many bytes.
+/// Writes take a step after this many bytes, or after as many as the last step repacked. So idle time,
+/// if there is any, repacks first.
 const STEP_BYTES: usize = 8 << 10;
 /// The writes between reviews are this part of the trie, and at least a floor. The floor doubles
 /// with each review that finds nothing new.
@@ -42,7 +43,8 @@ const CLEAR_GROWTH: usize = 4;
 
 #[derive(Clone)]
 pub(super) struct Packer {
-    /// The bytes to be written before the next step.
+    /// The bytes to be written between the last step and the next, and those that are left.
+    stride: isize,
     countdown: isize,
     style: Style,
     phase: Option<Box<Phase>>,
@@ -115,6 +117,7 @@ impl Packer {
     pub(super) fn new() -> Self {
         let (style, floor) = (Style::default(), *REVIEW_FLOORS.start());
         Self {
+            stride: STEP_BYTES as isize,
             countdown: STEP_BYTES as isize,
             style,
             phase: None,
@@ -155,8 +158,7 @@ impl Packer {
 
     /// Takes a step, or returns the number of the shard whose rebuild is the step.
     pub(super) fn step<R: Records>(&mut self, shards: &Ledger<R>) -> Option<u32> {
-        self.written += (STEP_BYTES as isize - self.countdown) as usize;
-        self.countdown = STEP_BYTES as isize;
+        self.written += (self.stride - self.countdown) as usize;
         let (keys, mut stale) = (shards.counts().total(), None);
         let next = match self.phase.take().map(|phase| *phase) {
             None if self.written < self.floor.max(shards.bytes() / REVIEW_SHARE) => None,
@@ -185,17 +187,20 @@ impl Packer {
             },
             Some(Phase::Repacking(next)) => {
                 let is_stale = |style: &Style| style.epoch != self.style.epoch;
-                let found = shards
+                stale = shards
                     .by_number(next)
                     .find(|shard| shard.records().style().is_some_and(is_stale));
-                stale = found.map(|shard| shard.number());
                 self.codecs =
                     if stale.is_some() { self.codecs } else { self.style.codec.iter().count() };
-                stale.map(|number| Phase::Repacking(number as usize + 1))
+                stale.map(|shard| Phase::Repacking(shard.number() as usize + 1))
             }
         };
         self.phase = next.map(Box::new);
-        stale
+        let plain_bytes = |records: &R| records.usage().live() + records.saved_bytes();
+        self.stride =
+            STEP_BYTES.max(stale.map_or(0, |shard| plain_bytes(shard.records()))) as isize;
+        self.countdown = self.stride;
+        stale.map(|shard| shard.number())
     }
 
     /// Takes the new codec, or gives up one that no longer helps. Returns whether it did either.
