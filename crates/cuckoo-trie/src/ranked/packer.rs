@@ -196,9 +196,8 @@ impl Packer {
             }
         };
         self.phase = next.map(Box::new);
-        let plain_bytes = |records: &R| records.usage().live() + records.saved_bytes();
-        self.stride =
-            STEP_BYTES.max(stale.map_or(0, |shard| plain_bytes(shard.records()))) as isize;
+        let repacked = stale.map_or(0, |shard| shard.records().unpacked_bytes());
+        self.stride = STEP_BYTES.max(repacked) as isize;
         self.countdown = self.stride;
         stale.map(|shard| shard.number())
     }

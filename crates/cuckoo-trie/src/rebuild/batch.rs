@@ -76,9 +76,7 @@ impl<'a, R: Records> Batch<'a, R> {
         records.arena().warm(records.usage().used());
         self.sources.push(shard);
         self.items.reserve(shard.len() + 1);
-        self.bytes.reserve(
-            records.usage().live() + records.saved_bytes() + shard.len() * shard.prefix().len(),
-        );
+        self.bytes.reserve(records.unpacked_bytes() + shard.len() * shard.prefix().len());
         let (prefix, first) = (shard.prefix(), self.items.len());
         for record in records.list().filter(|&record| keeps(record)) {
             // Reading all before anything is stored lets the compiler parse the record once.

@@ -192,6 +192,11 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
     /// The bytes that packing has taken off the keys.
     fn saved_bytes(&self) -> usize;
 
+    /// The bytes that the live records would take if no key were packed.
+    fn unpacked_bytes(&self) -> usize {
+        self.usage().live() + self.saved_bytes()
+    }
+
     #[inline]
     fn offset(record: Record) -> usize {
         usize::from(record.0) * Self::UNIT
