@@ -1,7 +1,7 @@
 //! Writing members into a reply.
 
 use crate::host::Reply;
-use crate::set::{Buffer, Key, Member};
+use crate::set::{Buffer, Key, Member, Score};
 
 /// How members are laid out in a reply.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,9 +25,26 @@ impl Shape {
 
     /// Starts an array for this many members.
     #[inline]
-    pub fn start(self, reply: &mut Reply<'_>, members: usize) -> Listing {
+    pub fn open(self, reply: &mut Reply<'_>, members: usize) {
         reply.array(if self == Self::Flat { 2 * members } else { members });
+    }
+
+    /// The same for members that have yet to be unpacked.
+    #[inline]
+    pub fn start(self, reply: &mut Reply<'_>, members: usize) -> Listing {
+        self.open(reply, members);
         Listing::new(self)
+    }
+
+    #[inline]
+    pub fn add(self, reply: &mut Reply<'_>, member: &[u8], score: Score) {
+        if self == Self::Pairs {
+            reply.array(2);
+        }
+        reply.bytes(member);
+        if self != Self::Members {
+            reply.score(score);
+        }
     }
 
     #[inline]
@@ -57,13 +74,7 @@ impl Listing {
 
     #[inline]
     pub fn add(&mut self, reply: &mut Reply<'_>, (member, score): Member<'_>) {
-        if self.shape == Shape::Pairs {
-            reply.array(2);
-        }
-        self.add_member(reply, member);
-        if self.shape != Shape::Members {
-            reply.score(score);
-        }
+        self.shape.add(reply, member.joined(&mut self.buffer), score);
     }
 
     #[inline]

@@ -6,8 +6,8 @@ use super::syntax::number;
 use super::syntax::pick::{self, Pop};
 use super::syntax::take::{self, Unit};
 use super::{Done, KEY, Listing, Shape};
-use crate::host::{Awaited, Call, Error, settings};
-use crate::set::{Bounds, Direction, Range, Score, ScoreCut};
+use crate::host::{Awaited, Call, Error, Reply, settings};
+use crate::set::{Bounds, Buffer, Direction, Range, Score, ScoreCut};
 
 /// How a pop replies.
 #[derive(Clone, Copy, PartialEq)]
@@ -18,6 +18,28 @@ enum Style {
     Triple,
     /// `CT.MPOP`: the key, then a list of pairs.
     Keyed,
+}
+
+impl Style {
+    /// Writes what comes before `count` members of `key`, and returns their shape.
+    #[inline]
+    fn start(self, reply: &mut Reply<'_>, key: &[u8], count: usize) -> Shape {
+        let shape = match self {
+            Self::Bare(shape) => shape,
+            Self::Triple => {
+                reply.array(3);
+                reply.bytes(key);
+                return Shape::Flat;
+            }
+            Self::Keyed => {
+                reply.array(2);
+                reply.bytes(key);
+                Shape::Pairs
+            }
+        };
+        shape.open(reply, count);
+        shape
+    }
 }
 
 pub(super) fn event(direction: Direction) -> &'static CStr {
@@ -35,27 +57,26 @@ fn pop_from(
 ) -> Result<bool, Error> {
     let mut key = call.keys.write(index)?;
     let Some(mut set) = key.set_mut() else { return Ok(false) };
-    let (mut range, reply) = (Range::first(pop.count, pop.direction), &mut call.reply);
+    let mut count = pop.count.min(set.len());
     if highest < Score::HIGHEST {
-        range.bounds = Bounds::Scores(ScoreCut::Below(Score::LOWEST), ScoreCut::Above(highest));
-        range = Range::first(set.count(&range), pop.direction);
-        if range.limit == 0 {
+        let bounds = Bounds::Scores(ScoreCut::Below(Score::LOWEST), ScoreCut::Above(highest));
+        count = count.min(set.count(&Range::new(bounds)));
+        if count == 0 {
             return Ok(false);
         }
     }
-    let count = set.take_range(&range, &settings(), |members| match style {
-        Style::Bare(shape) => shape.list(reply, members),
-        Style::Triple => {
-            reply.array(3);
-            reply.bytes(call.args[index]);
-            members.for_each(|member| Listing::new(Shape::Flat).add(reply, member));
-        }
-        Style::Keyed => {
-            reply.array(2);
-            reply.bytes(call.args[index]);
-            Shape::Pairs.list(reply, members);
-        }
-    });
+    let reply = &mut call.reply;
+    let shape = style.start(reply, call.args[index], count);
+    if count == 1 {
+        let mut member = Buffer::default();
+        let score = set.pop(pop.direction, &mut member, &settings());
+        score.inspect(|&score| shape.add(reply, &member, score));
+    } else {
+        let (range, mut listing) = (Range::first(count, pop.direction), Listing::new(shape));
+        set.take_range(&range, &settings(), |members| {
+            members.for_each(|member| listing.add(reply, member))
+        });
+    }
     drop(set);
     if count > 0 {
         key.commit(event(pop.direction));

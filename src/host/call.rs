@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::ffi::{CStr, c_int};
 
+use arrayvec::ArrayVec;
 use redis_module::raw::{RedisModuleCtx, RedisModuleString};
-use smallvec::SmallVec;
 
 use super::blocking::Ticket;
 use super::dispatch::Invoked;
@@ -18,8 +18,11 @@ pub type Error = Cow<'static, str>;
 pub(super) const INTERNAL_ERROR: Error =
     Error::Borrowed("ERR internal error in the cuckootrie module; see the server's log");
 
+/// A command with no more arguments than this lists them on the stack.
+const FEW_ARGS: usize = 16;
+
 pub struct Call<'a> {
-    /// The command's name, then its arguments.
+    /// The command's name as it is registered, or as its native twin is, then its arguments.
     pub args: &'a [&'a [u8]],
     pub keys: Keyspace<'a>,
     pub reply: Reply<'a>,
@@ -97,15 +100,22 @@ pub(super) unsafe fn with_call<T>(
     let outcome = guarded(|| {
         // SAFETY: the server keeps `argc` strings alive until the callback returns.
         let names = unsafe { std::slice::from_raw_parts(argv, argc as usize) };
-        let mut args = SmallVec::<[&[u8]; 16]>::new();
         // SAFETY: as above.
-        args.extend(names.iter().map(|&name| unsafe { bytes_of(name) }));
-        if let Some(stand_in) = stand_in {
-            args[0] = stand_in.native().to_bytes();
-        }
+        let rest = names[1..].iter().map(|&name| unsafe { bytes_of(name) });
+        let name = stand_in.map_or(command.name, StandIn::native).to_bytes();
+        let (mut few, many): (_, Vec<_>);
+        let args = if names.len() <= FEW_ARGS {
+            few = ArrayVec::<_, FEW_ARGS>::new();
+            few.push(name);
+            rest.for_each(|argument| few.push(argument));
+            &few[..]
+        } else {
+            many = std::iter::once(name).chain(rest).collect();
+            &many[..]
+        };
         let context = Context(context);
         handler(&mut Call {
-            args: &args,
+            args,
             keys: Keyspace { context, names },
             reply: Reply::new(context),
             command,

@@ -31,8 +31,7 @@ impl Command {
         len == least || self.arity < 0 && len > least
     }
 
-    #[inline]
-    pub(super) fn counts_keys(&self) -> bool {
+    pub(super) const fn counts_keys(&self) -> bool {
         matches!(self.keys.last(), Some(Keys::Counted(..)))
     }
 

@@ -16,6 +16,8 @@ pub struct Row {
     pub(super) command: Command,
     pub(super) callback: Callback,
     pub(super) stand_in: Option<(StandIn, Callback)>,
+    /// As the command says, which would take every call to another cache line.
+    counts_keys: bool,
 }
 
 /// A command under one of its names.
@@ -36,7 +38,7 @@ impl Row {
             Some(native) => Some((StandIn::new(native), on_stand_in::<D> as Callback)),
             None => None,
         };
-        Self { command, callback: on_command::<D>, stand_in }
+        Self { counts_keys: command.counts_keys(), command, callback: on_command::<D>, stand_in }
     }
 
     /// A row that bears the name of the native command only stands in for it.
@@ -72,7 +74,7 @@ unsafe extern "C" fn on_command<D: Described>(
     argc: c_int,
 ) -> c_int {
     // SAFETY: these are the callback's own arguments.
-    unsafe { dispatch(Invoked { command: &D::row().command, stand_in: None }, context, argv, argc) }
+    unsafe { dispatch(D::row(), None, context, argv, argc) }
 }
 
 unsafe extern "C" fn on_stand_in<D: Described>(
@@ -82,7 +84,7 @@ unsafe extern "C" fn on_stand_in<D: Described>(
 ) -> c_int {
     let stand_in = D::row().stand_in.as_ref().map(|(stand_in, _)| stand_in);
     // SAFETY: these are the callback's own arguments.
-    unsafe { dispatch(Invoked { command: &D::row().command, stand_in }, context, argv, argc) }
+    unsafe { dispatch(D::row(), stand_in, context, argv, argc) }
 }
 
 /// # Safety
@@ -90,15 +92,16 @@ unsafe extern "C" fn on_stand_in<D: Described>(
 /// The last three are the arguments of the running command callback.
 #[inline(never)]
 unsafe fn dispatch(
-    invoked: Invoked,
+    row: &'static Row,
+    stand_in: Option<&'static StandIn>,
     context: *mut RedisModuleCtx,
     argv: *mut *mut RedisModuleString,
     argc: c_int,
 ) -> c_int {
     // SAFETY: by the contract.
     unsafe {
-        with_call(invoked, context, argv, argc, |call| {
-            if invoked.command.counts_keys() {
+        with_call(Invoked { command: &row.command, stand_in }, context, argv, argc, |call| {
+            if row.counts_keys {
                 if admission::routes_by_first_key() {
                     call.check_other_keys()?;
                 } else if api!(RedisModule_IsKeysPositionRequest)(context) != 0 {

@@ -30,7 +30,6 @@ pub struct Selection<'a> {
 }
 
 pub(super) enum Source<'a> {
-    One(Member<'a>),
     /// Taken from the back.
     Listed(SmallVec<[Member<'a>; 4]>),
     Trie(Scan<'a, Packed>),
@@ -41,11 +40,6 @@ pub(super) enum Source<'a> {
 impl<'a> Selection<'a> {
     pub fn empty() -> Self {
         Self::listed(std::iter::empty(), Direction::Forward)
-    }
-
-    #[inline]
-    pub(super) fn one(member: Member<'a>) -> Self {
-        Self { source: Source::One(member), len: 1 }
     }
 
     /// `members` are in ascending order.
@@ -66,7 +60,6 @@ impl<'a> Iterator for Selection<'a> {
     fn next(&mut self) -> Option<Member<'a>> {
         self.len = self.len.checked_sub(1)?;
         let entry = match &mut self.source {
-            Source::One(member) => return Some(*member),
             Source::Listed(members) => return members.pop(),
             Source::Trie(scan) => scan.next(),
             Source::Tree(scan) => scan.next(),

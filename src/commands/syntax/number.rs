@@ -24,23 +24,28 @@ pub fn parse_integer(text: &[u8]) -> Option<i64> {
 /// The value of up to `MAX_DIGITS` digits. A time has 13, so they are read eight at once.
 #[inline]
 fn decimal(digits: &[u8]) -> Option<u64> {
+    let Some(first) = digits.first_chunk() else {
+        return digits.iter().try_fold(0, |sum, digit| {
+            digit.is_ascii_digit().then(|| sum * 10 + u64::from(digit - b'0'))
+        });
+    };
+    let (odd, words) = digits.as_rchunks();
+    let start = leading_digits(first, odd.len())?;
+    words.iter().try_fold(start, |sum, word| Some(sum * 100_000_000 + leading_digits(word, 8)?))
+}
+
+/// The value of the first `count` bytes of a word, if they are digits.
+#[inline(always)]
+fn leading_digits(word: &[u8; 8], count: usize) -> Option<u64> {
     const EACH_BYTE: u64 = u64::MAX / 255;
-    let (words, rest) = digits.as_chunks();
-    let sum = words.iter().try_fold(0, |sum, &word| {
-        let units = u64::from_be_bytes(word) ^ (u64::from(b'0') * EACH_BYTE);
-        let strays = (units | units.wrapping_add(6 * EACH_BYTE)) & (0xf0 * EACH_BYTE);
-        let join = |parts: u64, bits: u32, mask: u64, unit: u64| {
-            (parts >> bits & mask) * unit + (parts & mask)
-        };
-        (strays == 0).then(|| {
-            let pairs = join(units, 8, 0x00ff_00ff_00ff_00ff, 10);
-            let quartets = join(pairs, 16, 0x0000_ffff_0000_ffff, 100);
-            sum * 100_000_000 + join(quartets, 32, 0xffff_ffff, 10_000)
-        })
-    })?;
-    rest.iter().try_fold(sum, |sum, digit| {
-        digit.is_ascii_digit().then(|| sum * 10 + u64::from(digit - b'0'))
-    })
+    let units = u64::from_le_bytes(*word) ^ (u64::from(b'0') * EACH_BYTE);
+    let units = units.unbounded_shl(64 - 8 * count as u32);
+    let strays = (units | units.wrapping_add(6 * EACH_BYTE)) & (0xf0 * EACH_BYTE);
+    // One product adds each part, times its unit, to the part above.
+    let join = |parts: u64, bits: u32, unit: u64| parts.wrapping_mul(unit << bits | 1) >> bits;
+    let pairs = join(units, 8, 10) & 0x00ff_00ff_00ff_00ff;
+    let quartets = join(pairs, 16, 100) & 0x0000_ffff_0000_ffff;
+    (strays == 0).then_some(join(quartets, 32, 10_000))
 }
 
 #[inline]
