@@ -145,7 +145,8 @@ impl ScoreTree {
     fn remove_at(&mut self, trie: &mut Trie, id: u32, position: usize) {
         let leaf = &mut self.leaves[id];
         leaf.remove(position);
-        let is_thin = leaf.len() <= THIN_LEAF;
+        // A queue would look for a merge in vain at every other pop.
+        let is_thin = leaf.len() <= if self.ends.contains(&id) { 0 } else { THIN_LEAF };
         self.count(id, -1);
         if is_thin {
             self.merge_leaf(trie, id);

@@ -68,9 +68,9 @@ pub(crate) struct Style {
 pub(crate) struct Arrival<'a> {
     pub(crate) key: &'a [u8],
     pub(crate) value: u64,
-    /// The key's codes, once `is_prepared`.
+    /// What a layout that packs has prepared: the key's codes, and the start of its record.
     codes: &'a mut Vec<u8>,
-    is_prepared: bool,
+    front: Option<packed::Front>,
     /// Whether a batch has fetched what its insert reads, so that guesses would only cost time.
     pub(crate) is_fetched: bool,
 }
@@ -78,7 +78,7 @@ pub(crate) struct Arrival<'a> {
 impl<'a> Arrival<'a> {
     #[inline]
     pub(crate) fn new(key: &'a [u8], value: u64, scratch: &'a mut Vec<u8>) -> Self {
-        Self { key, value, codes: scratch, is_prepared: false, is_fetched: false }
+        Self { key, value, codes: scratch, front: None, is_fetched: false }
     }
 }
 
@@ -169,7 +169,8 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
     /// The bytes from this record to the one that lies after it.
     fn size(&self, record: Record) -> usize;
 
-    /// Does the part of `append` that needs no memory of the shard's, best while some is awaited.
+    /// Does the part of `append` that needs no memory of the shard's, best while some is awaited, and
+    /// starts to fetch the record's place unless the arrival `is_fetched`.
     fn prepare(&self, arrival: &mut Arrival<'_>);
 
     /// Writes a record for a prepared arrival, which nothing links to yet. If the arena is full, fails

@@ -224,7 +224,11 @@ impl Records for Plain {
     }
 
     #[inline]
-    fn prepare(&self, _: &mut Arrival<'_>) {}
+    fn prepare(&self, arrival: &mut Arrival<'_>) {
+        if !arrival.is_fetched {
+            self.prefetch(Self::record_at(self.usage().used()));
+        }
+    }
 
     #[inline]
     fn append<'a, A: Access<'a>>(&self, arrival: &mut Arrival<'_>) -> Result<Record, usize> {

@@ -25,7 +25,6 @@ pub(crate) enum Lead {
 impl<R: Records> Shard<R> {
     #[inline]
     pub(super) fn prefetch_for_insert(&self, suffix: &[u8]) {
-        self.records.prefetch(R::record_at(self.records.usage().used()));
         match &self.spread {
             Some(spread) => {
                 spread.prefetch_map(&self.table, suffix);

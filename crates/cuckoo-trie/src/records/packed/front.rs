@@ -27,6 +27,14 @@ pub(super) enum Body {
     Long(u16),
 }
 
+impl Body {
+    /// The bytes that it takes in the arena.
+    #[inline]
+    pub(super) fn len(self) -> usize {
+        if let Self::Inline { len, .. } = self { len } else { 0 }
+    }
+}
+
 /// A value's distance from the base, as it is stored.
 #[derive(Clone, Copy)]
 pub(super) struct Distance {
@@ -108,35 +116,49 @@ impl Form {
 }
 
 /// The start of a record, ready to be written. It is a number, so that it is put together in registers.
-pub(super) struct Front {
+pub(in crate::records) struct Front {
     /// All after the links, with the tag zero.
     fields: u128,
     len: usize,
-    size: usize,
+    body: Body,
 }
 
 impl Front {
     /// `value_at` is the offset of the value, which tells whether there is a tag.
     #[inline]
     pub(super) fn new(value_at: usize, mut distance: Distance, body: Body) -> Self {
-        let (form, more, key_len) = match body {
-            Body::Inline { len, is_packed } => {
-                let form = (len as u16).min(HAS_MORE) | if is_packed { PACKED } else { 0 };
-                (form, (len >= HAS_MORE.into()).then_some(len as u16), len)
-            }
-            Body::Long(number) => (HAS_MORE, Some(LONG | number), 0),
-        };
         // A byte that would be padding gives the value room to change.
         distance.width +=
-            usize::from((distance.width + key_len) % 2 == 1 && (1..8).contains(&distance.width));
-        let mut len = value_at + distance.width;
+            usize::from((distance.width + body.len()) % 2 == 1 && (1..8).contains(&distance.width));
         let digits = u128::from(distance.digits) << if value_at == TAG { 16 } else { 48 };
-        let mut fields = digits | u128::from(Form(form).with_distance(distance).0);
-        if let Some(more) = more {
-            let shift = 8 * (len - FORM);
-            (fields, len) = (fields & ((1 << shift) - 1) | u128::from(more) << shift, len + 2);
+        let with_form = |form| Self {
+            fields: digits | u128::from(Form(form).with_distance(distance).0),
+            len: value_at + distance.width,
+            body,
+        };
+        let flag = |is_packed| if is_packed { PACKED } else { 0 };
+        match body {
+            Body::Inline { len, is_packed } if len < HAS_MORE.into() => {
+                with_form(len as u16 | flag(is_packed))
+            }
+            Body::Inline { len, is_packed } => {
+                with_form(HAS_MORE | flag(is_packed)).with_more(len as u16)
+            }
+            Body::Long(number) => with_form(HAS_MORE).with_more(LONG | number),
         }
-        Self { fields, len, size: (len + key_len).next_multiple_of(2) }
+    }
+
+    #[cold]
+    #[inline]
+    fn with_more(self, more: u16) -> Self {
+        let shift = 8 * (self.len - FORM);
+        let fields = self.fields & ((1 << shift) - 1) | u128::from(more) << shift;
+        Self { fields, len: self.len + 2, ..self }
+    }
+
+    #[inline]
+    pub(super) fn body(&self) -> Body {
+        self.body
     }
 
     /// All after the links, and then padding. The tag is zero unless there is room for one.
@@ -154,7 +176,7 @@ impl Front {
     /// The size of the whole record.
     #[inline]
     pub(super) fn size(&self) -> usize {
-        self.size
+        (self.len + self.body.len()).next_multiple_of(2)
     }
 }
 

@@ -17,7 +17,8 @@ use crate::access::{Access, Exclusive, Version};
 use crate::memory::Arena;
 use crate::record::Record;
 use crate::sync::{Shared16, Shared32};
-use front::{Body, Distance, FORM, Form, Front, TAG};
+pub(super) use front::Front;
+use front::{Body, Distance, FORM, Form, TAG};
 use holes::Holes;
 
 /// The head has only links.
@@ -87,29 +88,31 @@ impl Packed {
         Some(Self::offset(hole))
     }
 
-    /// Finds room for a record: in a hole, which a wider value may be needed to fill, or else at the
-    /// end. If there is none, fails with its size.
     #[inline]
-    fn reserve(&self, distance: Distance, body: Body) -> Result<(usize, Front), usize> {
-        let front = |distance| Front::new(self.value_at.into(), distance, body);
-        let exact = front(distance);
-        if self.usage.garbage() > 0 {
-            if let Some(at) = self.take_hole(exact.size()) {
-                return Ok((at, exact));
-            } else if let Some(wider) = distance.padded().map(front)
-                && let Some(at) = self.take_hole(wider.size())
-            {
-                return Ok((at, wider));
-            }
-        }
-        let size = exact.size();
-        Ok((self.usage.reserve::<Exclusive>(size, self.arena.len()).ok_or(size)?, exact))
+    fn front(&self, distance: Distance, body: Body) -> Front {
+        Front::new(self.value_at.into(), distance, body)
+    }
+
+    /// Finds room for a record with this value: in a hole, for which its front may have to be widened,
+    /// or else at the end. If there is none, fails with its size.
+    #[inline]
+    fn reserve(&self, front: &mut Front, value: u64) -> Result<usize, usize> {
+        let size = front.size();
+        let hole = || self.take_hole(size).or_else(|| self.take_wider_hole(front, value));
+        let end = || self.usage.reserve::<Exclusive>(size, self.arena.len());
+        (self.usage.garbage() > 0).then(hole).flatten().or_else(end).ok_or(size)
+    }
+
+    #[inline(never)]
+    fn take_wider_hole(&self, front: &mut Front, value: u64) -> Option<usize> {
+        let wider = self.front(Distance::between(self.base, value).padded()?, front.body());
+        self.take_hole(wider.size()).inspect(|_| *front = wider)
     }
 
     /// A hole keeps its form, and so its size, and is its own predecessor.
     #[inline]
-    fn make_hole(&self, record: Record) {
-        let (size, [next, previous]) = (self.size(record), self.links(record));
+    fn make_hole(&self, record: Record, size: usize) {
+        let [next, previous] = self.links(record);
         next.set(self.holes.first(size).0);
         previous.set(record.0);
         self.holes.set_first(size, record);
@@ -128,11 +131,10 @@ impl Packed {
     }
 
     /// Puts a copy of a record with another value in its place on the list.
-    fn widen(&mut self, old: Record, distance: Distance) -> Result<Record, usize> {
-        let (body, from) = self.body(old);
-        let (at, front) = self.reserve(distance, body)?;
-        let (old_at, len) =
-            (Self::offset(old), if let Body::Inline { len, .. } = body { len } else { 0 });
+    fn widen(&mut self, old: Record, value: u64) -> Result<Record, usize> {
+        let ((body, from), old_size) = (self.body(old), self.size(old));
+        let mut front = self.front(Distance::between(self.base, value), body);
+        let (at, old_at, len) = (self.reserve(&mut front, value)?, Self::offset(old), body.len());
         let bytes = self.arena.bytes_mut(0, self.arena.len());
         bytes[at + FORM..at + front.len()].copy_from_slice(&front.tagged(0)[..front.len() - FORM]);
         bytes.copy_within(old_at + TAG..old_at + usize::from(self.value_at), at + TAG);
@@ -141,8 +143,8 @@ impl Packed {
         let new = Self::record_at(at);
         self.link(self.previous(old), new);
         self.link(new, self.next(old));
-        self.usage.count_garbage::<Exclusive>(self.size(old) as isize);
-        self.make_hole(old);
+        self.usage.count_garbage::<Exclusive>(old_size as isize);
+        self.make_hole(old, old_size);
         Ok(new)
     }
 }
@@ -250,22 +252,27 @@ impl Records for Packed {
 
     #[inline]
     fn size(&self, record: Record) -> usize {
-        let end = match self.body(record) {
-            (Body::Inline { len, .. }, at) => at + len,
-            (Body::Long(_), at) => at,
-        };
-        end.next_multiple_of(Self::UNIT) - Self::offset(record)
+        let (body, at) = self.body(record);
+        (at + body.len()).next_multiple_of(Self::UNIT) - Self::offset(record)
     }
 
     #[inline]
     fn prepare(&self, arrival: &mut Arrival<'_>) {
-        if let Some(codec) = &self.style.codec
-            && !arrival.is_prepared
-            && arrival.key.len() <= Self::MAX_INLINE_KEY
-        {
-            arrival.codes.clear();
-            codec.pack(&arrival.key[self.prefix_len.into()..], arrival.codes);
-            arrival.is_prepared = true;
+        let (key, suffix) = (arrival.key, &arrival.key[self.prefix_len.into()..]);
+        let body = match &self.style.codec {
+            _ if key.len() > Self::MAX_INLINE_KEY => Body::Long(self.long_keys.next_number()),
+            Some(codec) => {
+                arrival.codes.clear();
+                codec.pack(suffix, arrival.codes);
+                shorter(suffix, arrival.codes).0
+            }
+            None => shorter(suffix, suffix).0,
+        };
+        let front =
+            arrival.front.insert(self.front(Distance::between(self.base, arrival.value), body));
+        if !arrival.is_fetched {
+            let hole = Some(self.holes.first(front.size())).filter(|&hole| hole != Record::HEAD);
+            self.prefetch(hole.unwrap_or(Self::record_at(self.usage.used())));
         }
     }
 
@@ -274,12 +281,10 @@ impl Records for Packed {
     fn append<'a, A: Access<'a>>(&self, arrival: &mut Arrival<'_>) -> Result<Record, usize> {
         assert!(!A::SHARED);
         let (key, suffix) = (arrival.key, &arrival.key[self.prefix_len.into()..]);
-        let distance = Distance::between(self.base, arrival.value);
-        let (body, stored) = match key.len() > Self::MAX_INLINE_KEY {
-            true => (Body::Long(self.long_keys.next_number()), &[][..]),
-            false => shorter(suffix, if arrival.is_prepared { arrival.codes } else { suffix }),
-        };
-        let (at, front) = self.reserve(distance, body)?;
+        let front = arrival.front.as_mut().expect("the arrival is prepared");
+        let (at, body) = (self.reserve(front, arrival.value)?, front.body());
+        let is_packed = matches!(body, Body::Inline { is_packed: true, .. });
+        let stored = if is_packed { &arrival.codes[..] } else { &suffix[..body.len()] };
         if let Body::Long(_) = body {
             self.long_keys.push(key.into());
             self.usage.count_long_key(key.len());
@@ -300,7 +305,7 @@ impl Records for Packed {
         let (form, at) = (self.form(record), Self::offset(record));
         let distance = Distance::between(self.base, value);
         let Some(distance) = distance.widened(form.width()) else {
-            return self.widen(record, distance);
+            return self.widen(record, value);
         };
         self.arena
             .bytes_mut(at + FORM, 2)
@@ -323,7 +328,8 @@ impl Records for Packed {
 
     #[inline]
     fn release(&mut self, record: Record, key_len: usize) {
-        match self.body(record).0 {
+        let (size, (body, _)) = (self.size(record), self.body(record));
+        match body {
             Body::Inline { len, .. } => {
                 Exclusive::add(
                     &self.saved,
@@ -332,7 +338,7 @@ impl Records for Packed {
             }
             Body::Long(number) => self.long_keys.free(number),
         }
-        self.make_hole(record);
+        self.make_hole(record, size);
     }
 
     #[inline]
