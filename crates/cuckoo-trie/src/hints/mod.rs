@@ -3,6 +3,7 @@
 
 mod bounds;
 mod depths;
+mod radix;
 mod spread;
 mod stretches;
 

@@ -178,7 +178,7 @@ impl<L: Layout> RankedTrie<L> {
             match shard.insert::<Exclusive>(&mut arrival, self.rebuilder.limits()) {
                 Insertion::Present(record) => return Err(Handle::new(number, record)),
                 Insertion::Added(record) => {
-                    shard.cover(record, value);
+                    shard.note_arrival(record, value);
                     if L::PACKS && shard.is_newly_crowded(record, self.rebuilder.limits()) {
                         self.note_crowded(number);
                     }

@@ -24,29 +24,36 @@ pub(crate) enum Lead {
 
 impl<R: Records> Shard<R> {
     #[inline]
+    pub(super) fn prefetch_likely_records(&self, suffix: &[u8]) {
+        self.spread.as_ref().inspect(|spread| spread.prefetch_records(&self.records, suffix));
+    }
+
+    #[inline]
     pub(super) fn prefetch_for_insert(&self, suffix: &[u8]) {
+        self.prefetch_likely_records(suffix);
+        let depths = self.depths.of_leaves();
         match &self.spread {
-            Some(spread) => {
-                spread.prefetch_map(&self.table, suffix);
-                spread.prefetch_records(&self.records, suffix);
+            Some(spread) if spread.has_maps() => spread.prefetch_map(&self.table, suffix),
+            // Beside the work of packing, a guess gains only where it leaves nothing else to wait for.
+            Some(_) if R::PACKS => self.prefetch_siblings(suffix, shallowest(depths, 2), [-1, -2]),
+            _ if !R::PACKS && shallowest(depths, GUESSED_DEPTHS) == depths => {
+                self.prefetch_siblings(suffix, depths, [-1, 1, -2])
             }
-            None => self.prefetch_likely_siblings(suffix),
+            _ => {}
         }
     }
 
-    /// Starts to fetch the siblings around where a new key's leaf is likely to go, unless
-    /// that is right below the root. Beside the work of packing, this gains nothing.
+    /// Starts to fetch the siblings at these distances from where a new key's leaf would be at these
+    /// depths, unless that is right below the root.
     #[inline]
-    fn prefetch_likely_siblings(&self, suffix: &[u8]) {
-        let (hasher, depths) = (*self.table.hasher(), self.depths.of_leaves());
-        if GUESSING && !R::PACKS && shallowest(depths, GUESSED_DEPTHS) == depths {
-            each_name(hasher, suffix, depths >> 1, |parent, depth| {
-                for distance in [-1, 1, -2] {
-                    let symbol = Symbol::at(suffix, depth).offset(distance);
-                    self.table.prefetch_first_home(hasher.child(parent, symbol));
-                }
-            });
-        }
+    fn prefetch_siblings<const N: usize>(&self, suffix: &[u8], depths: u64, distances: [i16; N]) {
+        let hasher = *self.table.hasher();
+        each_name(hasher, suffix, if GUESSING { depths >> 1 } else { 0 }, |parent, depth| {
+            for distance in distances {
+                let symbol = Symbol::at(suffix, depth).offset(distance);
+                self.table.prefetch_first_home(hasher.child(parent, symbol));
+            }
+        });
     }
 
     /// Starts to fetch the child of `branch` that follows `symbol`, and returns its name.
@@ -73,7 +80,7 @@ impl<R: Records> Shard<R> {
     pub(crate) fn start_fetching(&self, key: &[u8]) {
         self.prefetch_path(self.suffix_of(key));
         crate::arch::prefetch(self.records.usage());
-        if let Some(spread) = &self.spread {
+        if let Some(spread) = self.spread.as_ref().filter(|spread| spread.has_maps()) {
             spread.prefetch_map(&self.table, self.suffix_of(key));
         }
     }

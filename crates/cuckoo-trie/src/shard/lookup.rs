@@ -20,9 +20,7 @@ impl<R: Records> Shard<R> {
     pub(crate) fn lookup<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Option<Record> {
         let (hasher, suffix, depths) = (*self.table.hasher(), self.suffix_of(key), self.probed());
         each_name(hasher, suffix, depths, |name, _| self.table.prefetch_first_home(name));
-        if let Some(spread) = &self.spread {
-            spread.prefetch_records(&self.records, suffix);
-        }
+        self.prefetch_likely_records(suffix);
         let fingerprint = Fingerprint::of(key);
         let probe = |name, _| self.leaf_at::<A>(hasher.primary(name), fingerprint);
         let candidate =

@@ -44,11 +44,11 @@ pub(crate) struct Shard<R> {
     table: Table,
     prefix: SmallVec<[u8; 32]>,
     records: R,
-    spread: Option<Spread>,
     stretches: Stretches,
     bounds: Bounds,
     /// Its index among a ranked trie's shards when that was last searched for.
     last_index: u32,
+    spread: Option<Spread>,
 }
 
 impl<R: Records> Shard<R> {

@@ -57,6 +57,7 @@ impl<R: Records> Shard<R> {
         arch::prefetch(self.records.usage());
         if !known.is_fetched {
             self.prefetch_path(suffix);
+            self.prefetch_likely_records(suffix);
         }
         let is_its = |leaf| known.is_present || self.is_leaf_of(leaf, key);
         let record = A::run(|access| self.try_remove(access, suffix, is_its, &accepts))?.max();

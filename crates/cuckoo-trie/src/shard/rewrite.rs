@@ -4,14 +4,16 @@ use super::ancestors::Change;
 use super::path::Path;
 use super::{Shard, Shortage};
 use crate::access::{Access, Exclusive};
+use crate::hints::Spread;
 use crate::record::Record;
 use crate::records::Records;
 
 impl<R: Records> Shard<R> {
-    /// Takes note of the value that a new record has.
+    /// Takes note of a new record and its value.
     #[inline]
-    pub(crate) fn cover(&mut self, record: Record, value: u64) {
+    pub(crate) fn note_arrival(&mut self, record: Record, value: u64) {
         self.bounds.cover(record, value);
+        self.spread.take_if(Spread::is_outdated_by_arrival);
     }
 
     /// Frees a record that has been removed, whose key had `key_len` bytes.
@@ -32,7 +34,7 @@ impl<R: Records> Shard<R> {
         if new != old {
             self.redirect(old, new, buffer);
         }
-        self.cover(new, value);
+        self.bounds.cover(new, value);
         Ok(new)
     }
 

@@ -2,7 +2,6 @@
 
 use super::Shard;
 use crate::access::Access;
-use crate::hints::Spread;
 use crate::memory::{Misplaced, size_class};
 use crate::record::Record;
 use crate::records::{Records, long_bytes};
@@ -175,8 +174,7 @@ impl<R: Records> Shard<R> {
     pub(crate) fn bytes(&self) -> usize {
         // Two leases, and the header with its reference count.
         let fixed = 128 + size_class(size_of::<Self>() + align_of::<Self>());
-        let hints =
-            self.stretches.heap_bytes() + self.spread.as_ref().map_or(0, |_| Spread::HEAP_BYTES);
+        let hints = self.stretches.heap_bytes();
         let prefix = if self.prefix.spilled() { self.prefix.len() } else { 0 };
         self.table_bytes() + self.record_bytes() + fixed + hints + prefix
     }
