@@ -7,6 +7,7 @@
 use std::mem::offset_of;
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
 use cuckoo_trie::{Handle, prefetch_lines};
 
 use super::place::{Mark, Target};
@@ -26,6 +27,8 @@ pub(super) struct Leaf {
     /// A sketch is a mark's distance from `low`, shifted. Any such frame gives right answers.
     low: Mark,
     shift: u8,
+    /// Whether the frame is for marks [`as_decimal`](Mark::as_decimal).
+    is_decimal: bool,
     len: u8,
     pub(super) previous: u32,
     pub(super) next: u32,
@@ -40,6 +43,7 @@ impl Leaf {
         Self {
             low: Mark::default(),
             shift: 0,
+            is_decimal: false,
             len: 0,
             previous,
             next,
@@ -82,6 +86,11 @@ impl Leaf {
     /// The sketch of a mark, in its place in a cell.
     #[inline]
     fn sketch(&self, mark: Mark) -> u16 {
+        self.sketch_in_frame(if self.is_decimal { mark.as_decimal() } else { mark })
+    }
+
+    #[inline]
+    fn sketch_in_frame(&self, mark: Mark) -> u16 {
         let distance = mark.number().saturating_sub(self.low.number()) >> self.shift;
         (distance.min((1 << SKETCH_BITS) - 1) as u16) << SLOT_BITS
     }
@@ -185,13 +194,18 @@ impl Leaf {
     /// scores tie it tells members apart.
     pub(super) fn reframe(&mut self, trie: &Trie, grain: u8) {
         let Some(last) = self.len().checked_sub(1) else { return };
-        let entry = |leaf: &Self, position| trie.entry(leaf.handle_at(position));
-        let is_tied = entry(self, 0).value() == entry(self, last).value();
-        let mark = |leaf: &Self, position| match entry(leaf, position) {
+        let entry = |position| trie.entry(self.handle_at(position));
+        let is_tied = entry(0).value() == entry(last).value();
+        let mark = |position| match entry(position) {
             entry if is_tied => Mark::of(entry),
             entry => Mark { word: 0, score: entry.value() },
         };
-        let (first, last) = (mark(self, 0), mark(self, last));
+        let mut marks: ArrayVec<_, SLOTS> = (0..=last).map(mark).collect();
+        self.is_decimal = is_tied && marks.iter().all(|mark| mark.has_only_digits());
+        if self.is_decimal {
+            marks.iter_mut().for_each(|mark| *mark = mark.as_decimal());
+        }
+        let (first, last) = (marks[0], marks[last]);
         let (words, scores) = (last.word - first.word, last.score - first.score);
         self.low = Mark {
             word: first.word.saturating_sub(words / 16),
@@ -201,9 +215,8 @@ impl Leaf {
         let bits = u128::BITS - span.saturating_add(span / 16).leading_zeros();
         let fitted = bits.saturating_sub(SKETCH_BITS).max(if is_tied { 0 } else { u64::BITS });
         self.shift = grain.max(fitted as u8);
-        for position in 0..self.len() {
-            self.cells[position] =
-                self.sketch(mark(self, position)) | self.cells[position] & SLOT_MASK;
+        for (position, &mark) in marks.iter().enumerate() {
+            self.cells[position] = self.sketch_in_frame(mark) | self.cells[position] & SLOT_MASK;
         }
     }
 

@@ -28,6 +28,28 @@ impl Mark {
         Self { word: u64::from_be_bytes(entry.key().leading()), score: entry.value() }
     }
 
+    /// Whether the member starts as a decimal number does.
+    #[inline]
+    pub(super) fn has_only_digits(self) -> bool {
+        self.word
+            .to_le_bytes()
+            .iter()
+            .fold(true, |all, &byte| all & (byte.is_ascii_digit() | (byte == 0)))
+    }
+
+    /// The mark with its word read as decimal digits, which closes the gaps between those of numbers.
+    /// Any other byte ends the number, so marks may come to tie, but never change places.
+    #[inline]
+    pub(super) fn as_decimal(self) -> Self {
+        let (mut word, mut is_number) = (0, true);
+        for byte in self.word.to_be_bytes() {
+            let digits_below = byte.saturating_sub(b'0').min(10);
+            word = 10 * word + u64::from(digits_below) * u64::from(is_number);
+            is_number &= byte.is_ascii_digit();
+        }
+        Self { word, ..self }
+    }
+
     #[inline]
     pub(super) fn number(self) -> u128 {
         u128::from(self.score) << 64 | u128::from(self.word)
@@ -88,5 +110,20 @@ impl Separator {
     /// With its share of the list that it is kept in.
     pub(super) fn heap_bytes(&self) -> usize {
         self.tiebreak.as_ref().map_or(0, |bytes| bytes.len() + 32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Mark;
+
+    #[test]
+    fn marks_read_as_decimal_keep_their_order() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut member = || [(); 8].map(|()| b"\0/00189999:\xff"[rng.usize(..12)]);
+        let mut marks: Vec<_> = (0..200_000).map(|_| Mark::new(7, &member())).collect();
+        marks.sort_by_key(|mark| mark.number());
+        assert!(marks.is_sorted_by_key(|mark| mark.as_decimal().number()));
+        assert_eq!(Mark::new(7, b"40213").as_decimal(), Mark { word: 40_213_000, score: 7 });
     }
 }
