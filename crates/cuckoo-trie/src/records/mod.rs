@@ -170,7 +170,7 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
     fn size(&self, record: Record) -> usize;
 
     /// Does the part of `append` that needs no memory of the shard's, best while some is awaited, and
-    /// starts to fetch the record's place unless the arrival `is_fetched`.
+    /// starts to fetch any hole that the record will take, unless the arrival `is_fetched`.
     fn prepare(&self, arrival: &mut Arrival<'_>);
 
     /// Writes a record for a prepared arrival, which nothing links to yet. If the arena is full, fails

@@ -224,11 +224,7 @@ impl Records for Plain {
     }
 
     #[inline]
-    fn prepare(&self, arrival: &mut Arrival<'_>) {
-        if !arrival.is_fetched {
-            self.prefetch(Self::record_at(self.usage().used()));
-        }
-    }
+    fn prepare(&self, _: &mut Arrival<'_>) {}
 
     #[inline]
     fn append<'a, A: Access<'a>>(&self, arrival: &mut Arrival<'_>) -> Result<Record, usize> {

@@ -30,6 +30,7 @@ impl<R: Records> Shard<R> {
 
     #[inline]
     pub(super) fn prefetch_for_insert(&self, suffix: &[u8]) {
+        self.records.prefetch(R::record_at(self.records.usage().used()));
         self.prefetch_likely_records(suffix);
         let depths = self.depths.of_leaves();
         match &self.spread {

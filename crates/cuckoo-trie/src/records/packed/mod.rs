@@ -270,9 +270,8 @@ impl Records for Packed {
         };
         let front =
             arrival.front.insert(self.front(Distance::between(self.base, arrival.value), body));
-        if !arrival.is_fetched {
-            let hole = Some(self.holes.first(front.size())).filter(|&hole| hole != Record::HEAD);
-            self.prefetch(hole.unwrap_or(Self::record_at(self.usage.used())));
+        if !arrival.is_fetched && self.usage.garbage() > 0 {
+            self.prefetch(self.holes.first(front.size()));
         }
     }
 
