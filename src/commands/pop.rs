@@ -65,15 +65,15 @@ fn pop_from(
             return Ok(false);
         }
     }
-    let reply = &mut call.reply;
-    let shape = style.start(reply, call.args[index], count);
+    let (reply, name) = (&mut call.reply, call.args[index]);
     if count == 1 {
+        let rank = if pop.direction == Direction::Forward { 0 } else { set.len() - 1 };
         let mut member = Buffer::default();
-        let score = set.pop(pop.direction, &mut member, &settings());
-        score.inspect(|&score| shape.add(reply, &member, score));
+        let score = set.take(rank, &mut member, &settings());
+        style.start(reply, name, 1).add(reply, &member, score);
     } else {
-        let (range, mut listing) = (Range::first(count, pop.direction), Listing::new(shape));
-        set.take_range(&range, &settings(), |members| {
+        let mut listing = Listing::new(style.start(reply, name, count));
+        set.take_range(&Range::first(count, pop.direction), &settings(), |members| {
             members.for_each(|member| listing.add(reply, member))
         });
     }

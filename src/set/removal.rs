@@ -3,9 +3,7 @@
 use std::ops;
 
 use super::select::Selection;
-use super::{
-    Bounds, Buffer, Direction, Encoded, Key, MemberList, Range, Score, Settings, SortedSet,
-};
+use super::{Bounds, Buffer, Encoded, Key, MemberList, Range, Score, Settings, SortedSet};
 
 /// A removal that goes member by member copies out this many at a time.
 const BATCH: usize = 256;
@@ -33,32 +31,32 @@ impl SortedSet {
         settings: &Settings,
         read: impl FnOnce(Selection<'_>),
     ) -> usize {
+        let ranks = self.ranks(range);
+        if ranks.len() == 1 && !range.is_by_member() {
+            let mut member = Buffer::default();
+            let score = self.take(ranks.start, &mut member, settings);
+            read(Selection::listed([(member[..].into(), score)].into_iter(), range.direction));
+            return 1;
+        }
         read(self.select(range));
-        self.remove_range(range, settings)
+        self.remove_ranks(ranks, range.is_by_member(), settings)
     }
 
-    /// Removes the first member in score order, going in `direction`, and returns its score. The member
+    /// Removes the member with this rank in score order, which exists, and returns its score. The member
     /// is unpacked only once, into the empty `member`.
     #[inline]
-    pub fn pop(
-        &mut self,
-        direction: Direction,
-        member: &mut Vec<u8>,
-        settings: &Settings,
-    ) -> Option<Score> {
-        let last = self.len().checked_sub(1)?;
-        let rank = if direction == Direction::Forward { 0 } else { last };
+    pub fn take(&mut self, rank: usize, member: &mut Vec<u8>, settings: &Settings) -> Score {
         let score = match self.0.get_mut() {
             Encoded::Indexed(set) => set.take(rank, member),
             Encoded::Flat(flat) => {
-                let (key, score) = flat.entries().nth(rank)?.member();
+                let (key, score) = flat.entries().nth(rank).expect("the rank exists").member();
                 key.append_to(member);
                 flat.remove_ranks(rank..rank + 1);
                 score
             }
         };
         self.demote_if_small(settings);
-        Some(score)
+        score
     }
 
     /// Removes a range and returns how many members it had.

@@ -254,14 +254,10 @@ fn batches_pops_and_long_removals_match_a_model() {
                 limit: if round % 9 == 0 { usize::MAX } else { 200 },
                 ..random_range(&mut rng, &members, spread)
             };
-            for direction in [Direction::Forward, Direction::Reverse] {
-                let (gone, mut member) =
-                    (expected(&model, &Range::first(1, direction)), Vec::new());
-                let score = set.pop(direction, &mut member, &settings);
-                assert_eq!(Vec::from_iter(score.map(|score| (member, score))), gone);
-                gone.iter().for_each(|(member, _)| _ = model.remove(member));
-            }
-            for range in [&Range { limit: 1, ..random_range(&mut rng, &members, spread) }, &long] {
+            let pops = [Direction::Forward, Direction::Reverse]
+                .map(|direction| Range::first(1, direction));
+            let one = Range { limit: 1, ..random_range(&mut rng, &members, spread) };
+            for range in pops.iter().chain([&one, &long]) {
                 let gone = expected(&model, range);
                 assert_eq!(
                     set.take_range(range, &settings, |taken| assert_eq!(owned(taken), gone)),

@@ -203,11 +203,11 @@ mod tests {
         for _ in 0..20 {
             let mut key = || {
                 let digits = format!("{:08}", rng.u32(..100_000_000)).into_bytes();
-                let at = if rng.u8(..50) == 0 { rng.usize(..8) } else { rng.usize(4..8) };
+                let at = if rng.u8(..50) == 0 { rng.usize(1..8) } else { rng.usize(4..8) };
                 [&digits[..at], &[rng.u8(..)], &digits[at..]].concat()
             };
             let (keys, spread) = surveyed((0..1000).map(|_| key()));
-            let Some(spread) = spread else { continue };
+            let spread = spread.unwrap();
             assert!(spread.landmarks.is_sorted());
             for key in keys.iter().chain(&[vec![], vec![u8::MAX; 9]]) {
                 assert!(usize::from(spread.estimate(key).0) < keys.len());

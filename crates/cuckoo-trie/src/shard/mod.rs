@@ -34,7 +34,7 @@ use crate::record::Record;
 use crate::records::{PackedKey, Records};
 use crate::table::Table;
 
-/// In the order in which a lookup needs them. What reading an entry needs lies together.
+/// What tells where nodes and records are comes first, and is all that reading an entry needs.
 #[repr(C)]
 pub(crate) struct Shard<R> {
     prefix_len: u32,
