@@ -34,7 +34,7 @@ pub use codec::Codec;
 pub use concurrent::{CuckooTrie, Pinned};
 pub use key::Key;
 #[doc(hidden)]
-pub use key::padded_word;
+pub use key::{join_digits, padded_word};
 pub use key_range::KeyRange;
 #[doc(hidden)]
 pub use memory::size_class;

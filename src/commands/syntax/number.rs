@@ -1,5 +1,7 @@
 //! Integers, scores and timeouts.
 
+use cuckoo_trie::join_digits;
+
 use super::strtod::strtod;
 use super::{Error, Parsed};
 use crate::set::Score;
@@ -41,11 +43,7 @@ fn leading_digits(word: &[u8; 8], count: usize) -> Option<u64> {
     let units = u64::from_le_bytes(*word) ^ (u64::from(b'0') * EACH_BYTE);
     let units = units.unbounded_shl(64 - 8 * count as u32);
     let strays = (units | units.wrapping_add(6 * EACH_BYTE)) & (0xf0 * EACH_BYTE);
-    // One product adds each part, times its unit, to the part above.
-    let join = |parts: u64, bits: u32, unit: u64| parts.wrapping_mul(unit << bits | 1) >> bits;
-    let pairs = join(units, 8, 10) & 0x00ff_00ff_00ff_00ff;
-    let quartets = join(pairs, 16, 100) & 0x0000_ffff_0000_ffff;
-    (strays == 0).then_some(join(quartets, 32, 10_000))
+    (strays == 0).then_some(join_digits(units, 10))
 }
 
 #[inline]

@@ -1,5 +1,7 @@
 //! Reading the start of a key as a number.
 
+use crate::key::join_digits;
+
 const EACH_BYTE: u64 = u64::MAX / 255;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -21,11 +23,7 @@ impl Radix {
         }
         let low_nibbles = |word: u64| word & (15 * EACH_BYTE);
         let digits = low_nibbles(low_nibbles(word) + 9 * (word >> 6 & EACH_BYTE));
-        // One product adds each part, times its unit, to the part above.
-        let join = |parts: u64, bits: u32, unit: u64| parts.wrapping_mul(unit << bits | 1) >> bits;
-        let pairs = join(digits, 8, self as u64) & 0x00ff_00ff_00ff_00ff;
-        let quartets = join(pairs, 16, (self as u64).pow(2)) & 0x0000_ffff_0000_ffff;
-        join(quartets, 32, (self as u64).pow(4)) as u32
+        join_digits(digits, self as u64) as u32
     }
 }
 

@@ -79,8 +79,8 @@ impl Extent {
     }
 }
 
-/// Where in a shard's arena each fraction of its range is. It lies in the shard's header, since a
-/// read that had to wait for that would take half of the gain.
+/// Where in a shard's arena each fraction of its range is. It lies in the shard's header, so that an
+/// estimate waits for no further read.
 #[derive(Clone)]
 #[repr(C)]
 pub(crate) struct Spread {
