@@ -32,6 +32,8 @@ pub use arch::{prefetch, prefetch_lines};
 #[doc(hidden)]
 pub use codec::Codec;
 pub use concurrent::{CuckooTrie, Pinned};
+#[doc(hidden)]
+pub use directory::Walks;
 pub use key::Key;
 #[doc(hidden)]
 pub use key::{join_digits, padded_word};

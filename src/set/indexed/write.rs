@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use arrayvec::ArrayVec;
-use cuckoo_trie::{Clue, Direction, Handle};
+use cuckoo_trie::{Clue, Direction, Handle, Walks};
 
 use super::{Indexed, Scores};
 use crate::set::score_order::ScoreOrder;
@@ -55,10 +55,11 @@ impl Indexed {
         update: Update,
         each: &mut dyn FnMut(Outcome),
     ) {
+        let mut walks = Walks::default();
         for batch in members.chunks(Trie::BATCH) {
             let routes: ArrayVec<_, { Trie::BATCH }> =
                 batch.iter().map(|&(score, member)| self.route(member, score, update)).collect();
-            let clues = self.prefetch_batch(batch.iter().map(|&(_, member)| member));
+            let clues = self.prefetch_batch(batch.iter().map(|&(_, member)| member), &mut walks);
             let tree = self.order().and_then(ScoreOrder::whole);
             if let Some(tree) = tree.filter(|_| self.trie.len() > FETCHED_FROM) {
                 for (&(score, member), &route) in batch.iter().zip(&routes) {
@@ -72,19 +73,20 @@ impl Indexed {
     }
 
     #[inline]
-    fn prefetch_batch<'m>(
+    fn prefetch_batch<'m, 'w>(
         &mut self,
         members: impl Iterator<Item = &'m [u8]> + Clone,
-    ) -> [Clue; Trie::BATCH] {
+        walks: &'w mut Walks,
+    ) -> [Clue<'w>; Trie::BATCH] {
         match self.is_in_cache() {
             true => [Clue::default().fetched(true); Trie::BATCH],
-            false => self.trie.prefetch_writes(members),
+            false => self.trie.prefetch_writes(members, walks),
         }
     }
 
     fn add_by(
         &mut self,
-        (route, clue): (Route, Clue),
+        (route, clue): (Route, Clue<'_>),
         member: &[u8],
         given: Score,
         update: Update,
@@ -149,7 +151,7 @@ impl Indexed {
         self.free_retired(WRITE_STEP);
     }
 
-    pub(in crate::set) fn remove(&mut self, member: &[u8], clue: Clue) -> bool {
+    pub(in crate::set) fn remove(&mut self, member: &[u8], clue: Clue<'_>) -> bool {
         let Some((bits, tag)) = self.trie.remove_with(member, clue) else { return false };
         self.follow_moves();
         if let Scores::Ordered(order) = &mut self.scores {
@@ -162,8 +164,9 @@ impl Indexed {
     /// Returns how many of the members there were.
     pub(in crate::set) fn remove_many(&mut self, members: &[&[u8]]) -> usize {
         let before = self.trie.len();
+        let mut walks = Walks::default();
         for batch in members.chunks(Trie::BATCH) {
-            let batch = batch.iter().zip(self.prefetch_batch(batch.iter().copied()));
+            let batch = batch.iter().zip(self.prefetch_batch(batch.iter().copied(), &mut walks));
             if self.has_backlog() {
                 batch.for_each(|(member, clue)| _ = self.remove(member, clue));
             } else {
@@ -222,7 +225,7 @@ impl Indexed {
             _ => return,
         };
         if let [Some(next), Some(later), Some(last)] = ranks.map(|rank| tree.handle_at(rank)) {
-            self.trie.prefetch_shard(last);
+            self.trie.prefetch_whole_shard(last);
             self.trie.prefetch(later);
             self.trie.prefetch_removal(next);
         }

@@ -5,7 +5,7 @@
 use super::Pinned;
 use crate::access::{Access, Optimistic};
 use crate::assert_key_fits;
-use crate::directory::{BATCH, Shards};
+use crate::directory::{BATCH, Shards, Walks};
 use crate::records::{Arrival, Records};
 use crate::shard::Insertion;
 
@@ -55,10 +55,11 @@ impl Pinned<'_> {
         mut each: impl FnMut(Option<u64>),
     ) {
         entries.iter().for_each(|(key, _)| assert_key_fits(key.as_ref()));
+        let mut walks = Walks::default();
         for entries in entries.chunks(BATCH) {
             let view = self.trie.pin();
             let keys = entries.iter().map(|(key, _)| key.as_ref());
-            view.reader.visit().prefetch_writes::<Optimistic>(keys);
+            view.reader.visit().prefetch_writes::<Optimistic>(keys, &mut walks);
             for (key, value) in entries {
                 let mut scratch = Vec::new();
                 let mut arrival = Arrival::new(key.as_ref(), *value, &mut scratch);
@@ -104,7 +105,7 @@ impl Pinned<'_> {
         assert_key_fits(key);
         loop {
             let (directory, index, outcome) = self.write(key, |_, shard| {
-                match shard.insert::<Optimistic>(arrival, self.trie.rebuilder.limits()) {
+                match shard.insert::<Optimistic>(arrival, None, self.trie.rebuilder.limits()) {
                     Insertion::Added(_) => Written::Done(None),
                     Insertion::Present(record) if if_present == IfPresent::Keep => {
                         Written::Done(Some(shard.records().value(record)))

@@ -5,11 +5,10 @@ use std::ops::Bound;
 use super::{Directory, Pinned};
 use crate::Direction;
 use crate::access::Optimistic;
-use crate::directory::{BATCH, Shards};
+use crate::directory::{BATCH, Shards, Walks};
 use crate::record::Record;
 use crate::records::{Plain, Records};
-use crate::shard::Known;
-use crate::shard::Shard;
+use crate::shard::{Known, Shard};
 use crate::sync::Backoff;
 
 /// What must hold of an entry at the moment of its removal.
@@ -41,9 +40,12 @@ impl Pinned<'_> {
     /// Removes keys one by one, and calls `each` with the value of each. Their memory reads overlap,
     /// unlike those of as many calls of [`remove`](Self::remove).
     pub fn remove_many(&self, keys: &[impl AsRef<[u8]>], mut each: impl FnMut(Option<u64>)) {
+        let mut walks = Walks::default();
         for keys in keys.chunks(BATCH) {
             let view = self.trie.pin();
-            view.reader.visit().prefetch_writes::<Optimistic>(keys.iter().map(AsRef::as_ref));
+            view.reader
+                .visit()
+                .prefetch_writes::<Optimistic>(keys.iter().map(AsRef::as_ref), &mut walks);
             keys.iter().for_each(|key| each(view.remove(key.as_ref())));
         }
     }

@@ -11,6 +11,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use fence::Fence;
+pub use shards::Walks;
 pub(crate) use shards::{BATCH, Shards};
 
 use fences::Fences;

@@ -3,17 +3,30 @@
 use std::ops::Bound;
 use std::sync::Arc;
 
+use arrayvec::ArrayVec;
+
 use super::{Directory, Fence};
 use crate::Direction;
 use crate::access::Access;
 use crate::check::{Check, ensure};
 use crate::record::Record;
 use crate::records::Records;
-use crate::shard::{Lead, Shard};
+use crate::shard::{Lead, Shard, Walk};
 use crate::table::Homes;
 
 /// How many operations of a batch are in flight together.
 pub(crate) const BATCH: usize = 16;
+
+/// Room for the walks of a batch.
+#[derive(Default)]
+pub struct Walks(ArrayVec<Walk, BATCH>);
+
+impl Walks {
+    #[inline]
+    pub(crate) fn get(&self, at: usize) -> Option<&Walk> {
+        self.0.get(at)
+    }
+}
 
 pub(crate) trait Shards<R: Records>: Sync {
     fn count(&self) -> usize;
@@ -82,11 +95,12 @@ pub(crate) trait Shards<R: Records>: Sync {
     }
 
     /// Fetches in the same way what adding or removing up to `BATCH` keys will read, and returns
-    /// their shards.
+    /// their shards. Each key's walk is left in `walks`.
     #[inline]
     fn prefetch_writes<'a, 'k, A: Access<'a>>(
         &'a self,
         keys: impl Iterator<Item = &'k [u8]> + Clone,
+        walks: &mut Walks,
     ) -> [(usize, &'a Shard<R>); BATCH]
     where
         Self: Sized,
@@ -94,10 +108,12 @@ pub(crate) trait Shards<R: Records>: Sync {
         let (shards, mut leads) = (self.locate_batch(keys.clone()), [Lead::Nothing; BATCH]);
         let pending = keys.zip(shards.iter().map(|&(_, shard)| shard));
         pending.clone().for_each(|(key, shard)| shard.start_fetching(key));
-        pending
-            .clone()
-            .zip(&mut leads)
-            .for_each(|((key, shard), lead)| *lead = shard.find_lead::<A>(key));
+        for (at, ((key, shard), lead)) in pending.clone().zip(&mut leads).enumerate() {
+            if at == walks.0.len() {
+                walks.0.push(Walk::default());
+            }
+            *lead = shard.find_lead::<A>(key, &mut walks.0[at]);
+        }
         pending.zip(leads).for_each(|((_, shard), lead)| shard.follow_lead::<A>(lead));
         shards
     }

@@ -2,6 +2,7 @@
 //! atomics, but a thread that has them to itself reaches the labels directly.
 #![allow(unsafe_code)]
 
+use std::mem::offset_of;
 use std::ptr::NonNull;
 use std::slice;
 use std::sync::Arc;
@@ -59,6 +60,29 @@ impl Bucket {
         assert!(index < SLOTS);
         let index = index ^ usize::from(cfg!(target_endian = "big"));
         self.labels.as_ptr().cast::<u16>().cast_mut().wrapping_add(index)
+    }
+}
+
+/// Where a node is stored: its offset from the first bucket of a table.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Slot(u32);
+
+impl Slot {
+    /// It is in no table's buckets.
+    pub(crate) const OUTSIDE: Self = Self(u32::MAX);
+
+    #[inline(always)]
+    pub(crate) fn new(bucket: u32, index: usize) -> Self {
+        assert!(index < SLOTS);
+        let within = offset_of!(Bucket, nodes) + index * size_of::<Shared64>();
+        Self(bucket.wrapping_mul(LINE_BYTES as u32) + within as u32)
+    }
+
+    /// The number of its bucket, and its index there.
+    #[inline(always)]
+    pub(crate) fn place(self) -> (usize, usize) {
+        let (bucket, within) = (self.0 as usize / LINE_BYTES, self.0 as usize % LINE_BYTES);
+        (bucket, within.wrapping_sub(offset_of!(Bucket, nodes)) / size_of::<Shared64>())
     }
 }
 
@@ -125,6 +149,13 @@ impl Lines {
     pub(crate) fn buckets(&self) -> &[Bucket] {
         // SAFETY: `starting_with` put this many aligned, initialised lines here.
         unsafe { slice::from_raw_parts(self.first.as_ptr(), self.buckets as usize) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn node(&self, Slot(offset): Slot) -> Option<&Shared64> {
+        // SAFETY: a slot that is within the buckets is the offset of one of their nodes.
+        ((offset / LINE_BYTES as u32) < self.buckets)
+            .then(|| unsafe { self.first.byte_add(offset as usize).cast().as_ref() })
     }
 
     #[inline]

@@ -9,7 +9,7 @@ mod region;
 mod tail;
 
 pub(crate) use arena::Arena;
-pub(crate) use lines::{Bucket, Lines, SLOTS};
+pub(crate) use lines::{Bucket, Lines, SLOTS, Slot};
 pub(crate) use pool::{Lease, Misplaced, Pool};
 pub(crate) use tail::Tail;
 

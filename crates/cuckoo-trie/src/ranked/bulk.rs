@@ -5,7 +5,7 @@ use std::ops::{Bound, Range};
 use super::ledger::Place;
 use super::{Clue, Handle, RankedTrie};
 use crate::access::Exclusive;
-use crate::directory::{BATCH, Shards};
+use crate::directory::{BATCH, Shards, Walks};
 use crate::rebuild::Outlook;
 use crate::record::Record;
 use crate::records::Layout;
@@ -49,8 +49,10 @@ impl<L: Layout> RankedTrie<L> {
         mut each: impl FnMut(Option<u64>),
     ) {
         entries.iter().for_each(|(key, _)| assert_key_fits(key.as_ref()));
+        let mut walks = Walks::default();
         for entries in entries.chunks(BATCH) {
-            let clues = self.prefetch_writes(entries.iter().map(|(key, _)| key.as_ref()));
+            let clues =
+                self.prefetch_writes(entries.iter().map(|(key, _)| key.as_ref()), &mut walks);
             for ((key, value), clue) in entries.iter().zip(clues) {
                 let present = self.try_insert_with(key.as_ref(), *value, clue).err();
                 each(present.map(|present| self.set_value(present, *value)));
@@ -61,8 +63,9 @@ impl<L: Layout> RankedTrie<L> {
     /// Removes keys in order, and calls `each` with the value of each. It is faster than as many calls
     /// of [`remove`](Self::remove).
     pub fn remove_many(&mut self, keys: &[impl AsRef<[u8]>], mut each: impl FnMut(Option<u64>)) {
+        let mut walks = Walks::default();
         for keys in keys.chunks(BATCH) {
-            let clues = self.prefetch_writes(keys.iter().map(AsRef::as_ref));
+            let clues = self.prefetch_writes(keys.iter().map(AsRef::as_ref), &mut walks);
             for (key, clue) in keys.iter().zip(clues) {
                 each(self.remove_with(key.as_ref(), clue).map(|(value, _)| value));
             }
@@ -76,13 +79,16 @@ impl<L: Layout> RankedTrie<L> {
     /// Fetches what adding or removing a few keys will read, all at once. Returns a clue for each.
     #[doc(hidden)]
     #[inline]
-    pub fn prefetch_writes<'k>(
+    pub fn prefetch_writes<'k, 'w>(
         &self,
         keys: impl Iterator<Item = &'k [u8]> + Clone,
-    ) -> [Clue; BATCH] {
-        self.shards.prefetch_writes::<Exclusive>(keys).map(|(index, shard)| {
-            let place = Place { index, number: shard.number() };
-            Clue::default().fetched(true).placed(&self.shards, place)
+        walks: &'w mut Walks,
+    ) -> [Clue<'w>; BATCH] {
+        let shards = self.shards.prefetch_writes::<Exclusive>(keys, walks);
+        let walks = &*walks;
+        std::array::from_fn(|at| {
+            let place = Place { index: shards[at].0, number: shards[at].1.number() };
+            Clue::default().fetched(true).placed(&self.shards, place).walked(walks.get(at))
         })
     }
 

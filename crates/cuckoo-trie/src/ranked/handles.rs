@@ -70,11 +70,18 @@ impl<L: Layout> RankedTrie<L> {
         self.shard_of(handle).records().prefetch(handle.record());
     }
 
-    /// Starts to fetch what tells where an entry and its nodes are.
+    /// Starts to fetch what tells where an entry is.
     #[doc(hidden)]
     #[inline]
     pub fn prefetch_shard(&self, handle: Handle) {
-        self.shard_of(handle).prefetch_places();
+        self.shard_of(handle).prefetch_for_entries();
+    }
+
+    /// The same for all that a write reads of the entry's shard itself.
+    #[doc(hidden)]
+    #[inline]
+    pub fn prefetch_whole_shard(&self, handle: Handle) {
+        self.shard_of(handle).prefetch();
     }
 
     /// Starts to fetch what removing an entry reads. The entry itself should be at hand.
@@ -87,7 +94,7 @@ impl<L: Layout> RankedTrie<L> {
     /// What a handle tells of its entry.
     #[doc(hidden)]
     #[inline]
-    pub fn clue(&mut self, handle: Handle) -> Clue {
+    pub fn clue(&mut self, handle: Handle) -> Clue<'static> {
         let place = self.shards.recall_place(handle.shard());
         Clue::PRESENT.placed(&self.shards, place)
     }

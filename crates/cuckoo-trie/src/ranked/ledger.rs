@@ -145,7 +145,9 @@ impl<R: Records> Ledger<R> {
         if !shard.is_unique() {
             copy(shard);
         }
-        Arc::get_mut(shard).expect("the shard is not shared")
+        let shard = Arc::get_mut(shard).expect("the shard is not shared");
+        shard.count_write();
+        shard
     }
 
     /// For any other change.

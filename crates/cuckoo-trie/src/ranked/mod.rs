@@ -122,8 +122,8 @@ impl<L: Layout> RankedTrie<L> {
     /// The same, with less work.
     #[doc(hidden)]
     #[inline]
-    pub fn find_with(&self, key: &[u8], clue: Clue) -> Option<Entry<'_, L>> {
-        let shard = self.shards.shard(clue.place(&self.shards, key).number);
+    pub fn find_with(&self, key: &[u8], clue: Clue<'_>) -> Option<Entry<'_, L>> {
+        let shard = self.shards.shard(clue.resolve(&self.shards, key).0.number);
         shard.lookup::<Exclusive>(key).map(|record| Entry::new(shard, record))
     }
 
@@ -156,7 +156,7 @@ impl<L: Layout> RankedTrie<L> {
     /// Finds the shard of a key and starts to fetch it, so that other work can overlap that.
     #[doc(hidden)]
     #[inline]
-    pub fn approach(&self, key: &[u8]) -> Clue {
+    pub fn approach(&self, key: &[u8]) -> Clue<'static> {
         Clue::default().placed(&self.shards, self.shards.fetch_place(key))
     }
 
@@ -166,16 +166,20 @@ impl<L: Layout> RankedTrie<L> {
         &mut self,
         key: &[u8],
         value: u64,
-        clue: Clue,
+        clue: Clue<'_>,
     ) -> Result<Handle, Handle> {
         assert_key_fits(key);
-        let (mut place, mut is_rebuilt) = (clue.place(&self.shards, key), false);
+        let ((mut place, mut known), mut is_rebuilt) = (clue.resolve(&self.shards, key), false);
         let handle = loop {
             let Place { index, number } = place;
             let shard = self.shards.shard_mut(number);
             let mut arrival = Arrival::new(key, value, &mut self.scratch);
-            arrival.is_fetched = clue.known().is_fetched;
-            match shard.insert::<Exclusive>(&mut arrival, self.rebuilder.limits()) {
+            arrival.is_fetched = known.is_fetched;
+            match shard.insert::<Exclusive>(
+                &mut arrival,
+                known.taken.take(),
+                self.rebuilder.limits(),
+            ) {
                 Insertion::Present(record) => return Err(Handle::new(number, record)),
                 Insertion::Added(record) => {
                     shard.note_arrival(record, value);
@@ -211,10 +215,10 @@ impl<L: Layout> RankedTrie<L> {
     /// The same, with less work.
     #[doc(hidden)]
     #[inline(never)]
-    pub fn remove_with(&mut self, key: &[u8], clue: Clue) -> Option<(u64, u32)> {
-        let Place { index, number } = clue.place(&self.shards, key);
+    pub fn remove_with(&mut self, key: &[u8], clue: Clue<'_>) -> Option<(u64, u32)> {
+        let (Place { index, number }, known) = clue.resolve(&self.shards, key);
         let shard = self.shards.shard_mut(number);
-        let record = shard.remove::<Exclusive>(key, clue.known())?;
+        let record = shard.remove::<Exclusive>(key, known)?;
         let removed = (shard.records().value(record), shard.records().tag(record));
         shard.release(record, key.len());
         self.shards.count_key(index, key.len(), -1);

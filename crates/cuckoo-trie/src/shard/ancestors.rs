@@ -39,7 +39,7 @@ impl<R: Records> Shard<R> {
     pub(super) fn lock_ancestors<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        path: &[Step<'a>],
+        path: &[Step],
         old_max: Record,
     ) -> Attempt<()> {
         let mut affected =
@@ -50,7 +50,7 @@ impl<R: Records> Shard<R> {
     #[inline(always)]
     pub(super) fn update_ancestors<'a, A: Access<'a>>(
         &'a self,
-        path: &[Step<'a>],
+        path: &[Step],
         suffix: &[u8],
         change: Change,
     ) {
@@ -59,7 +59,7 @@ impl<R: Records> Shard<R> {
                 break;
             }
             let symbol = || Symbol::at(suffix, step.depth());
-            step.slot.overwrite(self.updated::<A>(step.node, symbol, change));
+            self.table.overwrite(step.slot, self.updated::<A>(step.node, symbol, change));
         }
     }
 

@@ -102,6 +102,7 @@ impl<R: Records> Shard<R> {
             prefix_len: prefix.len() as u32,
             number: 0,
             last_index: 0,
+            writes: 0,
             depths,
             spread: Spread::survey(sorted, start, table.used_cells()),
             stretches: Stretches::new(&records, sorted),

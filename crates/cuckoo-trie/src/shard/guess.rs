@@ -1,7 +1,7 @@
 //! Fetching what a write will need before it knows for sure. A wrong guess only costs time.
 
 use super::Shard;
-use super::walk::{Step, Stop, Trail};
+use super::walk::{Step, Stop, Trail, Walk};
 use crate::access::{Access, Exclusive};
 use crate::hints::{each_name, shallowest};
 use crate::record::Record;
@@ -59,7 +59,7 @@ impl<R: Records> Shard<R> {
 
     /// Starts to fetch the child of `branch` that follows `symbol`, and returns its name.
     #[inline]
-    pub(super) fn prefetch_next_sibling(&self, branch: &Step<'_>, symbol: Symbol) -> Option<Name> {
+    pub(super) fn prefetch_next_sibling(&self, branch: &Step, symbol: Symbol) -> Option<Name> {
         let next = self.table.child_above(branch.node, symbol).filter(|_| GUESSING)?;
         let name = self.table.hasher().child(branch.name, next);
         self.table.prefetch_first_home(name);
@@ -88,9 +88,9 @@ impl<R: Records> Shard<R> {
 
     /// The second: walks, and starts to fetch what the write will read next.
     #[inline]
-    pub(crate) fn find_lead<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Lead {
+    pub(crate) fn find_lead<'a, A: Access<'a>>(&'a self, key: &[u8], walk: &mut Walk) -> Lead {
         let (suffix, hasher) = (self.suffix_of(key), self.table.hasher());
-        let Trail { step, stop, unread } = A::run(|access| self.follow(access, suffix, drop));
+        let Trail { step, stop, unread } = self.walk_ahead::<A>(suffix, walk);
         let symbol = Symbol::at(suffix, step.depth());
         self.table.prefetch_node(hasher.child(step.name, symbol));
         self.records.prefetch(R::record_at(self.records.usage().used()));

@@ -28,7 +28,7 @@ use super::Shard;
 use super::ancestors::Change;
 use super::path::Path;
 use super::room::{Limits, Shortage};
-use super::walk::{Step, Stop};
+use super::walk::{Step, Stop, Taken};
 use crate::access::{Access, Conflict};
 use crate::arch;
 use crate::record::Record;
@@ -67,6 +67,7 @@ impl<R: Records> Shard<R> {
     pub(crate) fn insert<'a, A: Access<'a>>(
         &'a self,
         arrival: &mut Arrival<'_>,
+        mut taken: Option<Taken<'_>>,
         limits: &Limits,
     ) -> Insertion {
         arch::prefetch(self.records.usage());
@@ -81,7 +82,7 @@ impl<R: Records> Shard<R> {
         }
         self.records.prepare(arrival);
         for _ in 0..MAX_MOVES {
-            let outcome = A::run(|access| match self.try_insert(access, arrival) {
+            let outcome = A::run(|access| match self.try_insert(access, arrival, taken.take()) {
                 Err(Refusal::Conflict) => Err(Conflict),
                 outcome => Ok(outcome),
             });
@@ -100,16 +101,16 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         arrival: &mut Arrival<'_>,
+        taken: Option<Taken<'_>>,
     ) -> Result<Insertion, Refusal> {
         let suffix = self.suffix_of(arrival.key);
-        let mut path = Path::new();
-        let (step, stop) = self.descend(access, suffix, &mut path)?;
+        let mut room = Path::new();
+        let (path, step, stop) = self.descend(access, suffix, taken, &mut room)?;
         // Beside the work of packing, guesses at the neighbours cost more than they save.
         let guesses = !R::PACKS && !arrival.is_fetched;
         if guesses && self.spread.is_none() {
             self.stretches.prefetch_run(&self.records, step.node.max(), step.node.leaves());
         }
-        let path = &path[..];
         let record = match stop {
             Stop::NoChild => {
                 let symbol = Symbol::at(suffix, step.depth());
@@ -160,7 +161,7 @@ impl<R: Records> Shard<R> {
     fn claim_slot<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        last: &Step<'a>,
+        last: &Step,
         name: Name,
         earlier: &[Claim<'a>],
     ) -> Result<Claim<'a>, Refusal> {
@@ -174,8 +175,8 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         arrival: &mut Arrival<'_>,
-        path: &[Step<'a>],
-        branch: &Step<'a>,
+        path: &[Step],
+        branch: &Step,
         claim: Claim<'a>,
         predecessor: Record,
     ) -> Result<Record, Refusal> {
@@ -192,13 +193,16 @@ impl<R: Records> Shard<R> {
         let leaf = Node::leaf(record, Fingerprint::of(arrival.key));
         claim.fill::<A>(leaf.with_parent(branch.node.colour()));
         let change = Change::added(record, predecessor);
-        branch.slot.overwrite(self.updated::<A>(self.table.apply::<A>(toggled), || symbol, change));
+        self.table.overwrite(
+            branch.slot,
+            self.updated::<A>(self.table.apply::<A>(toggled), || symbol, change),
+        );
         Ok(record)
     }
 
     /// Gives a locked branch room for one more child.
     #[inline(never)]
-    fn widen<'a, A: Access<'a>>(&'a self, branch: &Step<'a>) -> Option<Node> {
+    fn widen<'a, A: Access<'a>>(&'a self, branch: &Step) -> Option<Node> {
         let children = self.table.children(branch.node);
         let wide =
             self.table.widened::<A>(branch.node, (children, children.bytes() + 1), || {
@@ -211,7 +215,7 @@ impl<R: Records> Shard<R> {
                 }
                 leaves
             })?;
-        branch.slot.overwrite(wide);
+        self.table.overwrite(branch.slot, wide);
         self.table.release_cells::<A>(branch.node);
         Some(wide)
     }
@@ -222,8 +226,8 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         arrival: &mut Arrival<'_>,
-        path: &[Step<'a>],
-        old: &Step<'a>,
+        path: &[Step],
+        old: &Step,
         (at, theirs): (usize, Symbol),
         predecessor: Record,
     ) -> Result<Record, Refusal> {
@@ -275,7 +279,7 @@ impl<R: Records> Shard<R> {
             claim.fill::<A>(top.with_parent(Colour::NONE));
             top = Node::jump(shared, top);
         }
-        old.slot.overwrite(top.with_parent(old.node.parent()));
+        self.table.overwrite(old.slot, top.with_parent(old.node.parent()));
         Ok(record)
     }
 
@@ -284,10 +288,10 @@ impl<R: Records> Shard<R> {
     fn shortened_jump<'a>(
         &'a self,
         access: &mut impl Access<'a>,
-        jump: &Step<'a>,
+        jump: &Step,
         at: usize,
         named: Name,
-    ) -> Result<(Node, Option<Slot<'a>>), Conflict> {
+    ) -> Result<(Node, Option<Slot>), Conflict> {
         let passed = at + 1 - jump.depth();
         Ok(match (jump.node.jump_len() - passed, jump.node.jump_bytes()) {
             (0, _) => {
@@ -308,8 +312,8 @@ impl<R: Records> Shard<R> {
     fn lock_for_insert<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        path: &[Step<'a>],
-        last: &Step<'a>,
+        path: &[Step],
+        last: &Step,
         predecessor: Record,
     ) -> Result<(), Conflict> {
         self.table.lock_slot(access, last.slot)?;
@@ -323,7 +327,7 @@ impl<R: Records> Shard<R> {
     fn enlist<'a, A: Access<'a>>(
         &'a self,
         arrival: &mut Arrival<'_>,
-        path: &[Step<'a>],
+        path: &[Step],
         predecessor: Record,
         leaf_depth: usize,
         added_nodes: i32,

@@ -27,6 +27,7 @@ pub(crate) use guess::Lead;
 pub(crate) use insert::Insertion;
 pub(crate) use remove::Known;
 pub(crate) use room::{Limits, Shortage, Weight};
+pub(crate) use walk::Walk;
 
 use crate::hints::{Bounds, Depths, Spread, Stretches};
 use crate::memory::LINE_BYTES;
@@ -34,20 +35,22 @@ use crate::record::Record;
 use crate::records::{PackedKey, Records};
 use crate::table::Table;
 
-/// What tells where nodes and records are comes first, and is all that reading an entry needs.
+/// What a walk needs comes first. What reading an entry needs follows, in two lines.
 #[repr(C)]
 pub(crate) struct Shard<R> {
+    table: Table,
+    depths: Depths,
+    stretches: Stretches,
+    /// Its index among a ranked trie's shards when that was last searched for.
+    last_index: u32,
+    /// Goes up whenever a ranked trie's writer gets the shard.
+    writes: u32,
     prefix_len: u32,
     /// A ranked trie's number for this shard.
     number: u32,
-    depths: Depths,
-    table: Table,
     prefix: SmallVec<[u8; 32]>,
     records: R,
-    stretches: Stretches,
     bounds: Bounds,
-    /// Its index among a ranked trie's shards when that was last searched for.
-    last_index: u32,
     spread: Option<Spread>,
 }
 
@@ -78,6 +81,11 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn set_last_index(&mut self, index: usize) {
         self.last_index = index as u32;
+    }
+
+    #[inline]
+    pub(crate) fn count_write(&mut self) {
+        self.writes = self.writes.wrapping_add(1);
     }
 
     #[inline]
@@ -121,10 +129,10 @@ impl<R: Records> Shard<R> {
         PackedKey::new(&self.prefix, suffix)
     }
 
-    /// Starts to fetch the fields that tell where nodes and records are.
+    /// Starts to fetch the fields that reading an entry needs.
     #[inline]
-    pub(crate) fn prefetch_places(&self) {
-        crate::arch::prefetch_lines(self, std::mem::offset_of!(Self, records) + 2 * LINE_BYTES);
+    pub(crate) fn prefetch_for_entries(&self) {
+        crate::arch::prefetch_lines(&self.prefix_len, 2 * LINE_BYTES);
     }
 
     /// Brings all nodes and records into the cache. No other thread may be writing.

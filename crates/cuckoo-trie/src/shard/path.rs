@@ -9,28 +9,29 @@ use super::walk::Step;
 const USUAL_LEN: usize = 24;
 
 /// A push costs half of what it does in a `SmallVec`, and walks do little else.
-pub(super) struct Path<'a> {
+#[derive(Default)]
+pub(super) struct Path {
     /// The first steps.
-    usual: ArrayVec<Step<'a>, USUAL_LEN>,
+    usual: ArrayVec<Step, USUAL_LEN>,
     /// All the steps if there are more, and otherwise none.
-    long: Vec<Step<'a>>,
+    long: Vec<Step>,
 }
 
-impl<'a> Path<'a> {
+impl Path {
     #[inline(always)]
     pub(super) fn new() -> Self {
         Self { usual: ArrayVec::new(), long: Vec::new() }
     }
 
     #[inline(always)]
-    pub(super) fn push(&mut self, step: Step<'a>) {
+    pub(super) fn push(&mut self, step: Step) {
         if let Err(full) = self.usual.try_push(step) {
             self.lengthen().push(full.element());
         }
     }
 
     #[cold]
-    fn lengthen(&mut self) -> &mut Vec<Step<'a>> {
+    fn lengthen(&mut self) -> &mut Vec<Step> {
         if self.long.is_empty() {
             self.long.extend_from_slice(&self.usual);
         }
@@ -44,11 +45,11 @@ impl<'a> Path<'a> {
     }
 }
 
-impl<'a> Deref for Path<'a> {
-    type Target = [Step<'a>];
+impl Deref for Path {
+    type Target = [Step];
 
     #[inline(always)]
-    fn deref(&self) -> &[Step<'a>] {
+    fn deref(&self) -> &[Step] {
         if self.long.is_empty() { &self.usual } else { &self.long }
     }
 }

@@ -23,14 +23,13 @@ impl<R: Records> Shard<R> {
     pub(crate) fn rank(&self, key: &[u8]) -> (usize, bool) {
         let suffix = self.suffix_of(key);
         let mut path = Path::new();
-        let (last, stop) = Exclusive::run(|access| self.walk(access, suffix, &mut path));
+        let (last, stop) = self.walk_to_end(suffix, &mut path);
         if last.node.is_leaf() {
             self.records.prefetch(last.node.max());
         }
-        path.push(last);
 
         // Each branch gives a known number, plus or minus the leaves under some siblings.
-        let mut sums = smallvec::SmallVec::<[(&Step<'_>, Children, bool); 16]>::new();
+        let mut sums = smallvec::SmallVec::<[(&Step, Children, bool); 16]>::new();
         let mut rank = 0;
         for (index, branch) in path.iter().enumerate().filter(|(_, step)| step.node.is_branch()) {
             let Some(byte) = Symbol::at(suffix, branch.depth()).byte() else { continue };
@@ -85,7 +84,7 @@ impl<R: Records> Shard<R> {
     }
 
     /// The child that holds the key of this rank under `branch`, and its rank under the child.
-    fn child_with_rank<'a>(&'a self, branch: &Step<'a>, rank: usize) -> Attempt<(Step<'a>, usize)> {
+    fn child_with_rank(&self, branch: &Step, rank: usize) -> Attempt<(Step, usize)> {
         let child = |symbol| self.listed_child(&mut Exclusive, branch, symbol);
         let Some(among_bytes) = rank.checked_sub(branch.node.has_end().into()) else {
             return Ok((child(Symbol::END)?, 0));
@@ -114,7 +113,7 @@ impl<R: Records> Shard<R> {
 
     /// The group that `choose` picks if the branch is wide, and otherwise all its bytes.
     #[inline]
-    fn group(&self, branch: &Step<'_>, choose: impl FnOnce(&[u16]) -> usize) -> Group {
+    fn group(&self, branch: &Step, choose: impl FnOnce(&[u16]) -> usize) -> Group {
         let children = self.table.children(branch.node).without(Symbol::END);
         let end = usize::from(branch.node.has_end());
         let Some(counts) = self.table.group_leaves(branch.node) else {
@@ -126,14 +125,14 @@ impl<R: Records> Shard<R> {
     }
 
     #[inline]
-    pub(super) fn prefetch_children(&self, branch: &Step<'_>, children: Children) {
+    pub(super) fn prefetch_children(&self, branch: &Step, children: Children) {
         children.for_each(|symbol| {
             self.table.prefetch_node(self.table.hasher().child(branch.name, symbol))
         });
     }
 
     #[inline]
-    pub(super) fn leaves_under(&self, branch: &Step<'_>, symbol: Symbol) -> usize {
+    pub(super) fn leaves_under(&self, branch: &Step, symbol: Symbol) -> usize {
         Exclusive::run(|access| self.listed_child(access, branch, symbol)).node.leaves()
     }
 }

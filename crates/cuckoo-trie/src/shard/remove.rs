@@ -19,7 +19,7 @@
 use super::Shard;
 use super::ancestors::Change;
 use super::path::Path;
-use super::walk::Step;
+use super::walk::{Step, Taken, Trail};
 use crate::access::{Access, Attempt, Conflict, Exclusive};
 use crate::arch;
 use crate::record::Record;
@@ -31,17 +31,22 @@ const LEEWAY: usize = 4;
 
 /// What a caller knows of a key, and so saves a removal from finding out.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Known {
+pub(crate) struct Known<'a> {
     /// It is in the trie.
     pub(crate) is_present: bool,
     /// Its path is in the cache, or on its way.
     pub(crate) is_fetched: bool,
+    pub(crate) taken: Option<Taken<'a>>,
 }
 
 impl<R: Records> Shard<R> {
     /// Removes a key and returns its record, which stays readable.
     #[inline]
-    pub(crate) fn remove<'a, A: Access<'a>>(&'a self, key: &[u8], known: Known) -> Option<Record> {
+    pub(crate) fn remove<'a, A: Access<'a>>(
+        &'a self,
+        key: &[u8],
+        known: Known<'_>,
+    ) -> Option<Record> {
         self.remove_if::<A>(key, known, |_, _| true)
     }
 
@@ -50,7 +55,7 @@ impl<R: Records> Shard<R> {
     pub(crate) fn remove_if<'a, A: Access<'a>>(
         &'a self,
         key: &[u8],
-        known: Known,
+        known: Known<'_>,
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Option<Record> {
         let suffix = self.suffix_of(key);
@@ -60,7 +65,9 @@ impl<R: Records> Shard<R> {
             self.prefetch_likely_records(suffix);
         }
         let is_its = |leaf| known.is_present || self.is_leaf_of(leaf, key);
-        let record = A::run(|access| self.try_remove(access, suffix, is_its, &accepts))?.max();
+        let record =
+            A::run(|access| self.try_remove(access, (suffix, known.taken), is_its, &accepts))?
+                .max();
         self.count_garbage::<A>(record, key.len());
         Some(record)
     }
@@ -73,7 +80,7 @@ impl<R: Records> Shard<R> {
         let leaf = likely.into_iter().chain([R::MAX_INLINE_KEY]).find_map(|len| {
             let start = self.records.suffix(record).start(len, buffer);
             let is_its = |leaf: Node| leaf.max() == record;
-            Exclusive::run(|access| self.try_remove(access, start, is_its, |_, _| true))
+            Exclusive::run(|access| self.try_remove(access, (start, None), is_its, |_, _| true))
         });
         let leaf = leaf.expect("the handle is stale");
         let key_len = self.records.long_key(record).map_or(leaf.key_len(), |key| key.len());
@@ -95,12 +102,12 @@ impl<R: Records> Shard<R> {
     fn try_remove<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        suffix: &[u8],
+        (suffix, taken): (&[u8], Option<Taken<'_>>),
         is_wanted: impl Fn(Node) -> bool,
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Attempt<Option<Node>> {
-        let mut path = Path::new();
-        let leaf = self.follow(access, suffix, |step| path.push(step))?.step;
+        let mut room = Path::new();
+        let (path, Trail { step: leaf, .. }) = self.trail(access, suffix, taken, &mut room)?;
         let (true, Some((branch, mut path))) = (leaf.node.is_leaf(), path.split_last()) else {
             return access.validate().map(|()| None);
         };
@@ -130,11 +137,10 @@ impl<R: Records> Shard<R> {
         } else {
             let toggled = self.table.toggled(branch.node, gone).ok_or(Conflict)?;
             access.validate()?;
-            branch.slot.overwrite(self.updated::<A>(
-                self.table.apply::<A>(toggled),
-                || gone,
-                change,
-            ));
+            self.table.overwrite(
+                branch.slot,
+                self.updated::<A>(self.table.apply::<A>(toggled), || gone, change),
+            );
         }
         self.table.vacate::<A>(leaf.slot);
         self.update_ancestors::<A>(path, suffix, change);
@@ -149,8 +155,8 @@ impl<R: Records> Shard<R> {
     fn collapse<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        path: &mut &[Step<'a>],
-        branch: &Step<'a>,
+        path: &mut &[Step],
+        branch: &Step,
         symbol: Symbol,
         suffix: &[u8],
     ) -> Attempt<()> {
@@ -170,9 +176,9 @@ impl<R: Records> Shard<R> {
         self.table.lock_slot(access, top.slot)?;
         access.validate()?;
 
-        top.slot.overwrite(replacement.with_parent(top.node.parent()));
+        self.table.overwrite(top.slot, replacement.with_parent(top.node.parent()));
         if heir.node.is_branch() {
-            heir.slot.overwrite(heir.node.with_parent(Colour::NONE));
+            self.table.overwrite(heir.slot, heir.node.with_parent(Colour::NONE));
         } else {
             self.table.vacate::<A>(heir.slot);
         }

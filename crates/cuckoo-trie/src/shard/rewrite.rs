@@ -3,7 +3,7 @@
 use super::ancestors::Change;
 use super::path::Path;
 use super::{Shard, Shortage};
-use crate::access::{Access, Exclusive};
+use crate::access::Exclusive;
 use crate::hints::Spread;
 use crate::record::Record;
 use crate::records::Records;
@@ -42,8 +42,7 @@ impl<R: Records> Shard<R> {
     fn redirect(&mut self, old: Record, new: Record, buffer: &mut Vec<u8>) {
         let suffix = self.records.suffix(new).start(usize::MAX, buffer);
         let mut path = Path::new();
-        let (leaf, _) = Exclusive::run(|access| self.walk(access, suffix, &mut path));
-        path.push(leaf);
+        self.walk_to_end(suffix, &mut path);
         self.update_ancestors::<Exclusive>(&path, suffix, Change::moved(old, new));
     }
 

@@ -56,8 +56,8 @@ impl<R: Records> Shard<R> {
         if let Some(spread) = &self.spread {
             prefetch_around(spread.estimate(suffix));
         }
-        let mut path = Path::new();
-        let (step, stop) = self.walk(access, suffix, &mut path)?;
+        let mut room = Path::new();
+        let (path, step, stop) = self.walk(access, suffix, &mut room)?;
         if let Stop::Leaf(known) = stop {
             let record = step.node.max();
             prefetch_around(record);
@@ -67,7 +67,7 @@ impl<R: Records> Shard<R> {
                 Ordering::Greater => Place::After(record),
             });
         }
-        let predecessor = self.predecessor(access, suffix, &path, &step, stop)?;
+        let predecessor = self.predecessor(access, suffix, path, &step, stop)?;
         prefetch_around(predecessor);
         Ok(Place::After(predecessor))
     }
@@ -80,8 +80,8 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut impl Access<'a>,
         suffix: &[u8],
-        path: &[Step<'a>],
-        last: &Step<'a>,
+        path: &[Step],
+        last: &Step,
         stop: Stop,
     ) -> Attempt<Record> {
         if let Stop::Diverged { at, theirs } = stop

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::Shard;
 use super::path::Path;
-use crate::access::{Access, Attempt, Conflict};
+use crate::access::{Access, Attempt, Conflict, Exclusive};
 use crate::hints::each_name;
 use crate::key::shared_len;
 use crate::record::Record;
@@ -13,15 +13,15 @@ use crate::table::{Colour, Name, Node, Slot, Symbol};
 
 /// A node, and where it was found.
 #[derive(Clone, Copy)]
-pub(super) struct Step<'a> {
+pub(super) struct Step {
     pub(super) node: Node,
     pub(super) name: Name,
-    pub(super) slot: Slot<'a>,
+    pub(super) slot: Slot,
     /// The length of the node's name.
     depth: u32,
 }
 
-impl Step<'_> {
+impl Step {
     #[inline]
     pub(super) fn depth(&self) -> usize {
         self.depth as usize
@@ -43,39 +43,98 @@ pub(super) enum Stop {
 }
 
 /// Where a walk that trusts long jumps has got to.
-pub(super) struct Trail<'a> {
-    pub(super) step: Step<'a>,
+#[derive(Clone, Copy)]
+pub(super) struct Trail {
+    pub(super) step: Step,
     /// `None` at a long jump that leads the key nowhere.
     pub(super) stop: Option<Stop>,
     /// A record below the last long jump that was passed, and the depth at which that ends.
     pub(super) unread: Option<(Record, usize)>,
 }
 
+/// A walk that a batch has taken ahead of a key's write, which then need not take it again.
+#[derive(Default)]
+pub(crate) struct Walk {
+    path: Path,
+    /// Where it ended, and how many writes the shard had had.
+    end: Option<(Trail, u32)>,
+}
+
+/// Such a walk through a shard that has not changed since.
+#[derive(Clone, Copy)]
+pub(crate) struct Taken<'a>(&'a Path, &'a Trail);
+
 impl<R: Records> Shard<R> {
-    /// Follows `suffix` as far as the trie goes.
+    /// As `follow`, but a sole writer keeps the walk.
+    #[inline(always)]
+    pub(super) fn walk_ahead<'a, A: Access<'a>>(&'a self, suffix: &[u8], walk: &mut Walk) -> Trail {
+        if A::SHARED {
+            return A::run(|access| self.follow(access, suffix, drop));
+        }
+        walk.path.truncate(0);
+        let trail = A::run(|access| self.follow(access, suffix, |step| walk.path.push(step)));
+        walk.end.insert((trail, self.writes)).0
+    }
+
+    /// A walk through this shard, if it still holds.
+    #[inline]
+    pub(crate) fn recall<'w>(&self, walk: &'w Walk) -> Option<Taken<'w>> {
+        let (trail, _) = walk.end.as_ref().filter(|&&(_, writes)| writes == self.writes)?;
+        Some(Taken(&walk.path, trail))
+    }
+
+    /// The nodes that `follow` passes and where it ends. They are put in `room` unless they are `taken`.
+    #[inline(always)]
+    pub(super) fn trail<'a, 'p, A: Access<'a>>(
+        &'a self,
+        access: &mut A,
+        suffix: &[u8],
+        taken: Option<Taken<'p>>,
+        room: &'p mut Path,
+    ) -> Attempt<(&'p [Step], Trail)> {
+        if let (false, Some(Taken(path, &trail))) = (A::SHARED, taken) {
+            return Ok((path, trail));
+        }
+        let trail = self.follow(access, suffix, |step| room.push(step))?;
+        Ok((room, trail))
+    }
+
+    /// Follows `suffix` as far as the trie goes. Returns the nodes above the last, that, and why it is.
     ///
     /// Until the caller validates, the nodes may come from different moments. So whatever a whole
     /// trie rules out is a conflict here, never a panic.
     #[inline(always)]
-    pub(super) fn walk<'a, A: Access<'a>>(
+    pub(super) fn walk<'a, 'p, A: Access<'a>>(
         &'a self,
         access: &mut A,
         suffix: &[u8],
-        path: &mut Path<'a>,
-    ) -> Attempt<(Step<'a>, Stop)> {
+        room: &'p mut Path,
+    ) -> Attempt<(&'p [Step], Step, Stop)> {
         self.prefetch_path(suffix);
-        self.descend(access, suffix, path)
+        self.descend(access, suffix, None, room)
     }
 
-    /// The same when the path has been fetched.
+    /// The same when nobody writes. `path` gets all the nodes, the last too.
     #[inline(always)]
-    pub(super) fn descend<'a, A: Access<'a>>(
+    pub(super) fn walk_to_end(&self, suffix: &[u8], path: &mut Path) -> (Step, Stop) {
+        let (above, last, stop) = Exclusive::run(|access| {
+            self.walk(access, suffix, path).map(|(above, last, stop)| (above.len(), last, stop))
+        });
+        path.truncate(above);
+        path.push(last);
+        (last, stop)
+    }
+
+    /// As `walk`, when the path has been fetched.
+    #[inline(always)]
+    pub(super) fn descend<'a, 'p, A: Access<'a>>(
         &'a self,
         access: &mut A,
         suffix: &[u8],
-        path: &mut Path<'a>,
-    ) -> Attempt<(Step<'a>, Stop)> {
-        let Trail { step, stop, unread } = self.follow(access, suffix, |step| path.push(step))?;
+        taken: Option<Taken<'p>>,
+        room: &'p mut Path,
+    ) -> Attempt<(&'p [Step], Step, Stop)> {
+        let (path, Trail { step, stop, unread }) = self.trail(access, suffix, taken, room)?;
         // A key that has all the bytes up to the end of a jump has passed through each before it.
         let checked = match (stop, unread) {
             (Some(stop), None) => Some(stop),
@@ -93,14 +152,14 @@ impl<R: Records> Shard<R> {
                 theirs.map(|theirs| Stop::Diverged { at, theirs: theirs.into() })
             }
         };
-        checked.map_or_else(|| self.back_up(suffix, path, step), |stop| Ok((step, stop)))
+        checked.map_or_else(|| self.back_up(suffix, path, step), |stop| Ok((path, step, stop)))
     }
 
     /// Compares the key of a leaf at which a walk has stopped, unless that did.
     #[inline]
     pub(super) fn parting(
         &self,
-        leaf: &Step<'_>,
+        leaf: &Step,
         known: Option<Parting>,
         suffix: &[u8],
     ) -> (usize, Symbol) {
@@ -111,12 +170,7 @@ impl<R: Records> Shard<R> {
 
     /// The order of `suffix` relative to that key.
     #[inline]
-    pub(super) fn order_at(
-        &self,
-        leaf: &Step<'_>,
-        known: Option<Parting>,
-        suffix: &[u8],
-    ) -> Ordering {
+    pub(super) fn order_at(&self, leaf: &Step, known: Option<Parting>, suffix: &[u8]) -> Ordering {
         let (at, theirs) = self.parting(leaf, known, suffix);
         Symbol::at(suffix, at).cmp(&theirs)
     }
@@ -128,8 +182,8 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         suffix: &[u8],
-        mut passed: impl FnMut(Step<'a>),
-    ) -> Attempt<Trail<'a>> {
+        mut passed: impl FnMut(Step),
+    ) -> Attempt<Trail> {
         let (mut step, mut unread) = (self.root(access)?, None);
         let stop = 'walk: loop {
             while step.node.is_branch() {
@@ -165,19 +219,18 @@ impl<R: Records> Shard<R> {
     /// Goes back from `last` to the first jump whose bytes `suffix` lacks, after a walk has landed on
     /// some other key's branch because their hashes are equal.
     #[cold]
-    fn back_up<'a>(
+    fn back_up<'p>(
         &self,
         suffix: &[u8],
-        path: &mut Path<'a>,
-        last: Step<'a>,
-    ) -> Attempt<(Step<'a>, Stop)> {
+        path: &'p [Step],
+        last: Step,
+    ) -> Attempt<(&'p [Step], Step, Stop)> {
         for index in 0..=path.len() {
             let step = *path.get(index).unwrap_or(&last);
             if step.node.is_jump()
                 && let Some(stop) = self.divergence(&step, suffix)?
             {
-                path.truncate(index);
-                return Ok((step, stop));
+                return Ok((&path[..index], step, stop));
             }
         }
         Err(Conflict)
@@ -191,7 +244,7 @@ impl<R: Records> Shard<R> {
     }
 
     #[inline(always)]
-    pub(super) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<Step<'a>> {
+    pub(super) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<Step> {
         let (slot, node) = self.table.root(access)?;
         Ok(Step { node, name: self.table.hasher().root(), slot, depth: 0 })
     }
@@ -200,9 +253,9 @@ impl<R: Records> Shard<R> {
     pub(super) fn child<'a>(
         &'a self,
         access: &mut impl Access<'a>,
-        branch: &Step<'a>,
+        branch: &Step,
         symbol: Symbol,
-    ) -> Attempt<Option<Step<'a>>> {
+    ) -> Attempt<Option<Step>> {
         let name = self.table.hasher().child(branch.name, symbol);
         let found = self.table.find_child(access, branch.node, name)?;
         Ok(found.map(|(slot, node)| Step { node, name, slot, depth: branch.depth + 1 }))
@@ -213,9 +266,9 @@ impl<R: Records> Shard<R> {
     pub(super) fn listed_child<'a>(
         &'a self,
         access: &mut impl Access<'a>,
-        branch: &Step<'a>,
+        branch: &Step,
         symbol: Symbol,
-    ) -> Attempt<Step<'a>> {
+    ) -> Attempt<Step> {
         self.child(access, branch, symbol)?.ok_or(Conflict)
     }
 
@@ -224,9 +277,9 @@ impl<R: Records> Shard<R> {
     pub(super) fn landing<'a>(
         &'a self,
         access: &mut impl Access<'a>,
-        jump: &Step<'a>,
+        jump: &Step,
         bytes: &[u8],
-    ) -> Attempt<Step<'a>> {
+    ) -> Attempt<Step> {
         let name = self.table.hasher().descendant(jump.name, bytes);
         self.coloured_branch(access, name, jump.node.colour(), jump.depth + bytes.len() as u32)
     }
@@ -238,7 +291,7 @@ impl<R: Records> Shard<R> {
         name: Name,
         colour: Colour,
         depth: u32,
-    ) -> Attempt<Step<'a>> {
+    ) -> Attempt<Step> {
         self.find_branch(access, name, colour, depth)?.ok_or(Conflict)
     }
 
@@ -249,7 +302,7 @@ impl<R: Records> Shard<R> {
         name: Name,
         colour: Colour,
         depth: u32,
-    ) -> Attempt<Option<Step<'a>>> {
+    ) -> Attempt<Option<Step>> {
         let wanted = |node: Node| node.is_branch() && node.colour() == colour;
         let found = self.table.find(access, name, wanted)?;
         Ok(found.map(|(slot, node)| Step { node, name, slot, depth }))
@@ -257,7 +310,7 @@ impl<R: Records> Shard<R> {
 
     /// Where `suffix` parts from the bytes that a jump skips. A long jump reads them from a key below.
     #[inline]
-    fn divergence(&self, jump: &Step<'_>, suffix: &[u8]) -> Attempt<Option<Stop>> {
+    fn divergence(&self, jump: &Step, suffix: &[u8]) -> Attempt<Option<Stop>> {
         let span = jump.depth()..jump.depth() + jump.node.jump_len();
         let (at, theirs) = match jump.node.jump_bytes() {
             Some(bytes) => {
@@ -283,7 +336,7 @@ impl<R: Records> Shard<R> {
     /// The bytes that a jump skips, put in `buffer` if they are nowhere else.
     pub(super) fn jumped_bytes<'b>(
         &'b self,
-        jump: &Step<'_>,
+        jump: &Step,
         buffer: &'b mut Vec<u8>,
     ) -> Attempt<&'b [u8]> {
         self.bytes_of_jump(jump.node, jump.depth(), buffer).ok_or(Conflict)

@@ -14,6 +14,7 @@ mod relocate;
 
 use std::hint::black_box;
 
+pub(crate) use crate::memory::Slot;
 pub(crate) use children::{Children, GROUPS, group_of};
 pub(crate) use fill::Plan;
 pub(crate) use hash::{Hasher, Home, Name, Symbol};
@@ -22,7 +23,7 @@ pub(crate) use node::{Colour, Fingerprint, MAX_JUMP, MAX_LEAVES, MAX_SHORT_JUMP,
 
 use crate::access::{Access, Attempt, Exclusive, Version};
 use crate::arch;
-use crate::memory::{Bucket, LINE_BYTES, Lease, Lines, SLOTS};
+use crate::memory::{Bucket, Lease, Lines, SLOTS};
 use crate::sync::{Shared32, Shared64};
 use crate::techniques::PREFETCH;
 use cells::Cells;
@@ -38,18 +39,6 @@ pub(crate) struct Table {
     /// Those in buckets. Kept by exclusive writers only.
     nodes: Shared32,
     cells: Cells,
-}
-
-/// Where a node is stored.
-#[derive(Clone, Copy)]
-pub(crate) struct Slot<'a>(&'a Shared64);
-
-impl Slot<'_> {
-    /// Stores another node of the same name.
-    #[inline]
-    pub(crate) fn overwrite(self, node: Node) {
-        self.0.set(node.0);
-    }
 }
 
 /// A free slot under our lock, and the label that its node will have.
@@ -183,9 +172,9 @@ impl Table {
     }
 
     #[inline(always)]
-    pub(crate) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<(Slot<'a>, Node)> {
+    pub(crate) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<(Slot, Node)> {
         access.observe(&self.root_version)?;
-        Ok((Slot(&self.root), Node(self.root.get())))
+        Ok((Slot::OUTSIDE, Node(self.root.get())))
     }
 
     /// The node with this name's hash and symbol that `wanted` accepts.
@@ -195,7 +184,7 @@ impl Table {
         access: &mut impl Access<'a>,
         name: Name,
         wanted: impl Fn(Node) -> bool,
-    ) -> Attempt<Option<(Slot<'a>, Node)>> {
+    ) -> Attempt<Option<(Slot, Node)>> {
         let home = self.hasher.primary(name);
         match self.find_at(access, home, &wanted)? {
             None => self.find_at(access, self.hasher.alternate(home), &wanted),
@@ -210,7 +199,7 @@ impl Table {
         access: &mut impl Access<'a>,
         branch: Node,
         name: Name,
-    ) -> Attempt<Option<(Slot<'a>, Node)>> {
+    ) -> Attempt<Option<(Slot, Node)>> {
         let home = self.hasher.primary(name);
         if let found @ Some(_) = self.find_at(access, home, |node| node.is_child_of(branch))? {
             return Ok(found);
@@ -230,13 +219,13 @@ impl Table {
         access: &mut A,
         home: Home,
         wanted: impl Fn(Node) -> bool,
-    ) -> Attempt<Option<(Slot<'a>, Node)>> {
+    ) -> Attempt<Option<(Slot, Node)>> {
         let bucket = self.bucket(home.bucket);
         access.observe(&bucket.version)?;
         for index in bucket.slots_with::<A>(home.label) {
             let node = bucket.node(index);
             if wanted(node) {
-                return Ok(Some((Slot(&bucket.nodes[index]), node)));
+                return Ok(Some((Slot::new(home.bucket, index), node)));
             }
         }
         Ok(None)
@@ -324,17 +313,22 @@ impl Table {
 
     /// The bucket of a slot and its index there, unless it is the root's.
     #[inline]
-    fn place_of(&self, slot: Slot<'_>) -> Option<(&Bucket, usize)> {
-        let (buckets, address) = (self.lines.buckets(), std::ptr::from_ref(slot.0).addr());
-        let bucket = buckets.get(address.wrapping_sub(buckets.as_ptr().addr()) / LINE_BYTES)?;
-        Some((bucket, (address - bucket.nodes.as_ptr().addr()) / size_of::<Shared64>()))
+    fn place_of(&self, slot: Slot) -> Option<(&Bucket, usize)> {
+        let (bucket, index) = slot.place();
+        Some((self.lines.buckets().get(bucket)?, index))
+    }
+
+    /// Stores another node of the same name.
+    #[inline(always)]
+    pub(crate) fn overwrite(&self, slot: Slot, node: Node) {
+        self.lines.node(slot).unwrap_or(&self.root).set(node.0);
     }
 
     #[inline]
     pub(crate) fn lock_slot<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        slot: Slot<'a>,
+        slot: Slot,
     ) -> Attempt<()> {
         access.lock(self.place_of(slot).map_or(&self.root_version, |(bucket, _)| &bucket.version))
     }
@@ -343,7 +337,7 @@ impl Table {
     pub(crate) fn reclaim<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        slot: Slot<'a>,
+        slot: Slot,
     ) -> Attempt<Claim<'a>> {
         let (bucket, index) = self.place_of(slot).expect("the root stays");
         access.lock(&bucket.version)?;
@@ -351,7 +345,7 @@ impl Table {
     }
 
     #[inline]
-    pub(crate) fn vacate<'a, A: Access<'a>>(&self, slot: Slot<'a>) {
+    pub(crate) fn vacate<'a, A: Access<'a>>(&self, slot: Slot) {
         let (bucket, index) = self.place_of(slot).expect("the root stays");
         bucket.set_label::<A>(index, Label::EMPTY.0);
         self.count_nodes::<A>(-1);

@@ -54,7 +54,7 @@ impl Table {
     pub(crate) fn claim_from_leaf<'a>(
         &'a self,
         name: Name,
-        kept: Slot<'a>,
+        kept: Slot,
         earlier: &[Claim<'a>],
     ) -> Option<Claim<'a>> {
         self.hasher.homes(name).into_iter().find_map(|home| {
@@ -63,7 +63,7 @@ impl Table {
                 let (node, label) = (source.node(index), Label(source.label::<Exclusive>(index)));
                 let can_move = node.is_leaf()
                     && label != Label::EMPTY
-                    && !std::ptr::eq(kept.0, &source.nodes[index]);
+                    && kept != Slot::new(home.bucket, index);
                 let target = can_move.then_some(Home { bucket, label: label.moved() })?;
                 self.claim_at(&mut Exclusive, target, earlier).ok()??.fill::<Exclusive>(node);
                 source.set_label::<Exclusive>(index, Label::EMPTY.0);
