@@ -6,6 +6,7 @@ mod fence;
 mod fences;
 mod guide;
 mod shards;
+mod word_tree;
 
 use std::ops::Range;
 use std::sync::Arc;
