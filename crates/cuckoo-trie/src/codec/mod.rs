@@ -247,6 +247,20 @@ impl Codec {
         (codes, dropped)
     }
 
+    /// Appends the codes for all but the first `count` bytes of the text for `codes`. Only those that reach
+    /// into that start are unpacked, into `text`.
+    #[inline]
+    pub(crate) fn cut(&self, codes: &[u8], count: usize, text: &mut Vec<u8>, rest: &mut Vec<u8>) {
+        if !runs::cut_uuid(codes, count, rest) {
+            text.clear();
+            let kept = self.unpack_start(codes, count, text);
+            if text.len() > count {
+                self.pack(&text[count..], rest);
+            }
+            rest.extend_from_slice(kept);
+        }
+    }
+
     /// Appends the text for the fewest codes that cover `count` bytes, and returns the other codes.
     #[inline]
     pub(crate) fn unpack_start<'a>(
@@ -307,6 +321,9 @@ mod tests {
             }
             let (rest, dropped) = codec.skip(&codes, a.len() / 2);
             assert_eq!(codec.compare(rest, &a[dropped..]), (a.len() - dropped, None));
+            let (count, mut rest) = (rng.usize(..=a.len()), Vec::new());
+            codec.cut(&codes, count, &mut Vec::new(), &mut rest);
+            assert_eq!(codec.compare(&rest, &a[count..]), (a.len() - count, None));
             for count in [0, a.len() / 2, a.len(), usize::MAX] {
                 let mut start = Vec::new();
                 let rest = codec.unpack_start(&codes, count, &mut start);
@@ -332,6 +349,22 @@ mod tests {
             }
         }
         assert!((10_000..100_000).contains(&accepted), "{accepted}");
+    }
+
+    #[test]
+    fn a_uuid_that_is_cut_has_the_codes_of_its_rest() {
+        let (codec, text) = (Codec::for_digits(), b"f81d4fae-7dec-11d0-a765-00a0c91e6bf6:17");
+        let packed = |text: &[u8]| {
+            let mut codes = Vec::new();
+            codec.pack(text, &mut codes);
+            codes
+        };
+        for (start, end) in (0..36).flat_map(|start| (start..36).map(move |end| (start, end))) {
+            let mut rest = Vec::new();
+            codec.cut(&packed(&text[start..]), end - start, &mut Vec::new(), &mut rest);
+            assert_eq!(codec.compare(&rest, &text[end..]), (text.len() - end, None));
+            assert!(end > 18 || rest == packed(&text[end..]), "{start} to {end}");
+        }
     }
 
     #[test]

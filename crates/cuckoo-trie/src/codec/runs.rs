@@ -73,10 +73,16 @@ fn first_letter(case: u8) -> u8 {
     b'a' - case * (b'a' - b'A')
 }
 
-/// The bytes that the digits of the last `len` characters of a UUID take.
+/// The digits among the last `len` characters of a UUID.
+#[inline]
+fn uuid_digits(len: usize) -> usize {
+    len - ((len - 8) / 5).min(4)
+}
+
+/// The bytes that they take.
 #[inline]
 fn uuid_size(len: usize) -> usize {
-    (len - ((len - 8) / 5).min(4)).div_ceil(2)
+    uuid_digits(len).div_ceil(2)
 }
 
 /// The search for runs in one text, and the last that it found, packed.
@@ -205,6 +211,22 @@ impl Run {
         }
         Some((BASE64 + alphabet, len, (6 * len).div_ceil(8)))
     }
+}
+
+/// Appends the codes for all but the first `count` bytes of the text of `codes`, if they start with the
+/// end of a UUID that is still one without those. Returns whether they do.
+#[inline]
+pub(super) fn cut_uuid(codes: &[u8], count: usize, rest: &mut Vec<u8>) -> bool {
+    let [code, len, digits @ ..] = codes else { return false };
+    let (len, left) = (usize::from(*len), usize::from(*len).wrapping_sub(count));
+    if code.wrapping_sub(UUID) > 1 || !UUID_LENS.contains(&left) {
+        return false;
+    }
+    let kept = &digits[uuid_size(len) - uuid_size(left)..];
+    let spare_bits = 4 * (uuid_digits(left) % 2);
+    rest.extend_from_slice(&[*code, left as u8, kept[0] >> spare_bits << spare_bits]);
+    rest.extend_from_slice(&kept[1..]);
+    true
 }
 
 /// Room for the text of a run.

@@ -195,22 +195,18 @@ fn recoded<'a>(
     codec: Option<&Codec>,
     [text, codes]: &'a mut [Vec<u8>; 2],
 ) -> (Body, &'a [u8]) {
-    text.clear();
     codes.clear();
     let own =
         suffix.codes().filter(|&(own, _)| codec.is_some_and(|codec| std::ptr::eq(codec, own)));
     if let Some((codec, old)) = own {
-        let kept = codec.unpack_start(old, cut, text);
-        codec.pack(&text[cut..], codes);
-        codes.extend_from_slice(kept);
+        codec.cut(old, cut, text, codes);
         if codes.len() < len {
             return packed(codes);
         }
-        codec.unpack(kept, text);
-    } else {
-        suffix.append_to(text);
-        codec.inspect(|codec| codec.pack(&text[cut..], codes));
     }
+    text.clear();
+    suffix.append_to(text);
+    codec.filter(|_| own.is_none()).inspect(|codec| codec.pack(&text[cut..], codes));
     shorter(&text[cut..], if codec.is_some() { codes } else { &text[cut..] })
 }
 
