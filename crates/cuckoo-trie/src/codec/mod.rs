@@ -393,6 +393,19 @@ mod tests {
     }
 
     #[test]
+    fn times_still_pack_once_their_first_digits_have_changed() {
+        let (mut rng, mut sample) = (fastrand::Rng::with_seed(4), Sample::default());
+        let mut key = |start: u64| {
+            format!("{}:viewed_at:{}", rng.u32(..1_000_000), start + rng.u64(..100_000))
+                .into_bytes()
+        };
+        while sample.push(&key(1_790_000_000_000)) {}
+        let codec = Trainer::new(sample).finish().0;
+        let later: usize = (0..1000).map(|_| codec.measure(&key(1_790_345_600_000)).0).sum();
+        assert!(later < 11_000, "{later}");
+    }
+
+    #[test]
     fn runs_are_chosen_only_where_strings_do_worse() {
         assert!(mean_len(&|rng| format!("{:032x}", rng.u128(..))) <= 18.0);
         assert!(mean_len(&|rng| (0..40).map(|_| rng.alphanumeric()).collect()) <= 32.0);

@@ -18,6 +18,9 @@ const RUNS_SAVING: usize = 32;
 const LUCKY_USES: u32 = 2;
 /// A byte with no symbol takes two codes, and ends the symbols around it.
 const SINGLE_SAVING: f32 = 3.0;
+/// Times and serial numbers all start alike in a sample, and soon move on. A string that reached further
+/// into one would then match nothing, and leave the text before it to single bytes.
+const MAX_LAST_DIGITS: usize = 4;
 /// A token is a code, or 256 plus an escaped byte.
 const TOKEN_BITS: u32 = 9;
 const USES_BITS: u32 = 32 - 2 * TOKEN_BITS;
@@ -72,6 +75,13 @@ fn codes_saved(len: usize) -> f32 {
 struct Candidate {
     string: (u128, usize),
     saving: f32,
+}
+
+impl Candidate {
+    fn last_digits(&self) -> usize {
+        let (bits, len) = self.string;
+        bits.to_le_bytes()[..len].iter().rev().take_while(|byte| byte.is_ascii_digit()).count()
+    }
 }
 
 impl Trainer {
@@ -170,6 +180,6 @@ impl Trainer {
                 saving: (together - LUCKY_USES) as f32 * each,
             })
         });
-        kept.chain(joined).collect()
+        kept.chain(joined.filter(|joined| joined.last_digits() <= MAX_LAST_DIGITS)).collect()
     }
 }
