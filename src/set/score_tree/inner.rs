@@ -9,6 +9,8 @@ use super::place::{Mark, Separator, Target};
 
 /// As many as fit in 896 bytes.
 pub(super) const FANOUT: usize = 35;
+/// A search compares every so many separators, then those between two of them.
+const STRIDE: usize = FANOUT.isqrt() + 1;
 
 pub(super) struct Child {
     pub(super) id: u32,
@@ -68,8 +70,15 @@ impl Inner {
     /// The position of the child in which a place lies.
     #[inline]
     pub(super) fn child_for(&self, target: &Target<'_>) -> usize {
-        let not_above =
-            self.marks[1..].partition_point(|mark| mark.number() <= target.mark.number());
+        // A binary search would branch, since marks are too wide to choose between without.
+        let passed = |first: usize, step: usize| {
+            let is_passed = |nth: usize| {
+                let mark = self.marks[(first + nth * step).min(self.marks.len() - 1)];
+                usize::from(mark.number() <= target.mark.number())
+            };
+            first + step * (1..STRIDE).map(is_passed).sum::<usize>()
+        };
+        let not_above = passed(passed(0, STRIDE), 1).min(self.marks.len() - 1);
         if self.tiebreaks.is_empty() || self.marks[not_above] != target.mark {
             return not_above;
         }

@@ -18,6 +18,7 @@ pub(super) const SLOTS: usize = 60;
 pub(super) const SLOT_BITS: u32 = 6;
 const SLOT_MASK: u16 = (1 << SLOT_BITS) - 1;
 const SKETCH_BITS: u32 = u16::BITS - SLOT_BITS;
+const MAX_SKETCH: u16 = (1 << SKETCH_BITS) - 1;
 /// A search among many ties reads every so many records at once, then those between two of them.
 const STRIDE: usize = 8;
 
@@ -86,13 +87,18 @@ impl Leaf {
     /// The sketch of a mark, in its place in a cell.
     #[inline]
     fn sketch(&self, mark: Mark) -> u16 {
-        self.sketch_in_frame(if self.is_decimal { mark.as_decimal() } else { mark })
+        self.sketch_in_frame(self.in_frame(mark))
+    }
+
+    #[inline]
+    fn in_frame(&self, mark: Mark) -> Mark {
+        if self.is_decimal { mark.as_decimal() } else { mark }
     }
 
     #[inline]
     fn sketch_in_frame(&self, mark: Mark) -> u16 {
         let distance = mark.number().saturating_sub(self.low.number()) >> self.shift;
-        (distance.min((1 << SKETCH_BITS) - 1) as u16) << SLOT_BITS
+        (distance.min(MAX_SKETCH.into()) as u16) << SLOT_BITS
     }
 
     /// Entries before these positions are before `mark`, and those after them are after it.
@@ -187,7 +193,7 @@ impl Leaf {
     pub(super) fn is_well_framed(&self) -> bool {
         let sketch = |position: usize| self.cells[position] >> SLOT_BITS;
         let [first, early, last] = [0, self.len() / 8, self.len().saturating_sub(1)].map(sketch);
-        early > 0 && last < (1 << SKETCH_BITS) - 1 && last - first > 1 << (SKETCH_BITS - 2)
+        early > 0 && last < MAX_SKETCH && last - first > 1 << (SKETCH_BITS - 2)
     }
 
     /// Fits the frame to the entries, with a margin, but makes it no finer than `grain`. Where all
@@ -218,6 +224,41 @@ impl Leaf {
         for (position, &mark) in marks.iter().enumerate() {
             self.cells[position] = self.sketch_in_frame(mark) | self.cells[position] & SLOT_MASK;
         }
+    }
+
+    /// Moves and widens the frame to take in the entries at `new` positions, which have no sketches yet.
+    /// The others are not read, unless they were outside it. Fails if it would have to widen much.
+    pub(super) fn stretch_frame(&mut self, trie: &Trie, new: Range<usize>) -> Option<()> {
+        let (low, shift) = (self.low.number(), self.shift);
+        let place = |position: usize| {
+            let sketch = self.cells[position] >> SLOT_BITS;
+            if !new.contains(&position) && (1..MAX_SKETCH).contains(&sketch) {
+                return Some(i32::from(sketch));
+            }
+            let entry = trie.entry(self.handle_at(position));
+            let mark = match u32::from(shift) >= u64::BITS && self.low.word == 0 {
+                true => Mark { word: 0, score: entry.value() },
+                false => self.in_frame(Mark::of(entry)),
+            };
+            let distance = mark.number().abs_diff(low);
+            match mark.number() < low {
+                true => i16::try_from((distance - 1) >> shift).ok().map(|below| !i32::from(below)),
+                false => i16::try_from(distance >> shift).ok().map(i32::from),
+            }
+        };
+        let places: ArrayVec<_, SLOTS> = (0..self.len()).map(place).collect::<Option<_>>()?;
+        let (first, last) = (*places.first()?, *places.last()?);
+        let margin = (last - first) / 16 + 1;
+        let start = first - margin;
+        let coarser = ((last + margin - start).ilog2() + 1).saturating_sub(SKETCH_BITS);
+        let moved = u128::from(start.unsigned_abs()).checked_mul(1 << shift)?;
+        let low = if start < 0 { low.checked_sub(moved) } else { low.checked_add(moved) }?;
+        let shift = Some(shift + coarser as u8).filter(|&shift| u32::from(shift) < u128::BITS)?;
+        (self.low, self.shift) = (Mark { word: low as u64, score: (low >> 64) as u64 }, shift);
+        for (cell, place) in self.cells.iter_mut().zip(places) {
+            *cell = (((place - start) >> coarser) as u16) << SLOT_BITS | *cell & SLOT_MASK;
+        }
+        Some(())
     }
 
     /// A record in the backlog may carry a stale tag, whose slot is now another's.

@@ -80,14 +80,33 @@ impl ScoreTree {
         handles: impl IntoIterator<Item = Handle>,
         grain: u8,
     ) {
+        self.put_unsketched(trie, (id, first), handles);
+        self.leaves[id].reframe(trie, grain);
+    }
+
+    /// The same at either end of a leaf that has a frame, whose own records need then seldom be read.
+    fn give_more(&mut self, trie: &mut Trie, (id, first): (u32, usize), handles: &[Handle]) {
+        handles.iter().for_each(|&handle| trie.prefetch(handle));
+        self.put_unsketched(trie, (id, first), handles.iter().copied());
+        if self.leaves[id].stretch_frame(trie, first..first + handles.len()).is_none() {
+            self.prefetch_records(trie, id);
+            self.leaves[id].reframe(trie, 0);
+        }
+    }
+
+    fn put_unsketched(
+        &mut self,
+        trie: &mut Trie,
+        (id, first): (u32, usize),
+        handles: impl IntoIterator<Item = Handle>,
+    ) {
         let leaf = &mut self.leaves[id];
         for (position, handle) in (first..).zip(handles) {
             trie.set_tag(handle, tag_of(id, leaf.insert(position, Mark::default(), handle)));
         }
-        leaf.reframe(trie, grain);
     }
 
-    /// The reverse.
+    /// Takes handles out of a leaf. The counts above it stay as they are.
     fn take(&mut self, id: u32, positions: Range<usize>) -> ArrayVec<Handle, SLOTS> {
         let leaf = &mut self.leaves[id];
         let taken = leaf.handles(positions.clone()).collect();
@@ -132,9 +151,7 @@ impl ScoreTree {
         let (sibling, count) = (inner.ids()[other], (SLOTS - len) / 2);
         let (run, at) = if other < own { (0..count, len) } else { (SLOTS - count..SLOTS, 0) };
         let moved = self.take(id, run);
-        moved.iter().for_each(|&handle| trie.prefetch(handle));
-        self.prefetch_records(trie, sibling);
-        self.give(trie, (sibling, at), moved, 0);
+        self.give_more(trie, (sibling, at), &moved);
 
         let (inner, right) = (&mut self.inners[parent], own.max(other));
         inner.count(own, -(count as i32));
@@ -254,9 +271,8 @@ impl ScoreTree {
             };
             let left;
             (left, id) = self.shift_count(parent, right);
-            [left, id].into_iter().for_each(|id| self.prefetch_records(trie, id));
             let moved = self.take(id, 0..self.leaves[id].len());
-            self.give(trie, (left, self.leaves[left].len()), moved, 0);
+            self.give_more(trie, (left, self.leaves[left].len()), &moved);
         }
         self.link(self.leaves[id].previous, self.leaves[id].next);
         self.leaves.free(id);

@@ -182,6 +182,36 @@ fn a_deep_score_tree_grows_and_shrinks() {
     assert!(set.is_empty() && set.is_flat());
 }
 
+/// Leaves that share or merge work their sketches out from the old ones.
+#[test]
+fn sketches_stay_right_at_every_scale_of_scores_and_members() {
+    for seed in 0..40 {
+        let (mut rng, settings, mut set) =
+            (Rng::with_seed(seed), settings(seed), SortedSet::default());
+        let (kinds, spread) = (rng.u8(1..=4), 1 << rng.u32(1..12));
+        let new_score = |rng: &mut Rng| match rng.u8(..kinds) {
+            0 => score(rng.u32(..spread)),
+            1 => score(f64::from_bits(1.5_f64.to_bits() + u64::from(rng.u32(..spread)))),
+            2 => score([f64::NEG_INFINITY, f64::MIN, 5e-324, f64::INFINITY][rng.usize(..4)]),
+            _ => score((rng.f64() - 0.5) * 2_f64.powi(rng.i32(-1000..1000))),
+        };
+        let mut members = Vec::from_iter((0..3000).map(|_| match (seed + rng.u64(..2)) % 4 {
+            0 | 1 => (rng.u32(..) >> rng.u32(..12)).to_string().into_bytes(),
+            2 => rng.u16(..).to_be_bytes().into(),
+            _ => (u64::MAX - rng.u64(..5000)).to_be_bytes().into(),
+        }));
+        for member in &members {
+            set.add(member, new_score(&mut rng), Update::default(), &settings);
+        }
+        while members.len() > 200 {
+            set.indexed().unwrap().check();
+            for member in members.split_off(members.len() / 2) {
+                set.remove_many(&[&member], &settings);
+            }
+        }
+    }
+}
+
 #[test]
 fn increments_stay_in_place_or_pass_and_tie_with_neighbours() {
     let (mut rng, settings) = (Rng::with_seed(3), settings(3));
