@@ -227,7 +227,8 @@ impl Leaf {
     }
 
     /// Moves and widens the frame to take in the entries at `new` positions, which have no sketches yet.
-    /// The others are not read, unless they were outside it. Fails if it would have to widen much.
+    /// The others are not read, unless they were outside it. Fails, with nothing changed, if the frame
+    /// would have to widen much or leave the range of marks.
     pub(super) fn stretch_frame(&mut self, trie: &Trie, new: Range<usize>) -> Option<()> {
         let (low, shift) = (self.low.number(), self.shift);
         let place = |position: usize| {

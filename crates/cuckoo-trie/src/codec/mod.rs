@@ -247,8 +247,8 @@ impl Codec {
         (codes, dropped)
     }
 
-    /// Appends the codes for all but the first `count` bytes of the text for `codes`. Only those that reach
-    /// into that start are unpacked, into `text`.
+    /// Appends the codes for all but the first `count` bytes of the text for `codes`, which are valid. Only
+    /// those that reach into that start are unpacked, into `text`.
     #[inline]
     pub(crate) fn cut(&self, codes: &[u8], count: usize, text: &mut Vec<u8>, rest: &mut Vec<u8>) {
         if !runs::cut_uuid(codes, count, rest) {

@@ -95,7 +95,7 @@ pub(crate) trait Shards<R: Records>: Sync {
     }
 
     /// Fetches in the same way what adding or removing up to `BATCH` keys will read, and returns
-    /// their shards. Each key's walk is left in `walks`.
+    /// their shards. A sole writer gets each key's walk in `walks`.
     #[inline]
     fn prefetch_writes<'a, 'k, A: Access<'a>>(
         &'a self,

@@ -153,7 +153,8 @@ impl Lines {
 
     #[inline(always)]
     pub(crate) fn node(&self, Slot(offset): Slot) -> Option<&Shared64> {
-        // SAFETY: a slot that is within the buckets is the offset of one of their nodes.
+        // SAFETY: a slot that is within the buckets is the offset of one of their nodes. `OUTSIDE`
+        // is not within them, since a table has at most 2^13.
         ((offset / LINE_BYTES as u32) < self.buckets)
             .then(|| unsafe { self.first.byte_add(offset as usize).cast().as_ref() })
     }

@@ -133,7 +133,8 @@ impl<R: Records> Ledger<R> {
         Arc::clone(self.counted(self.place_at(index).number))
     }
 
-    /// For a change that allocates nothing, or that `count_key` is told of.
+    /// For a change that allocates nothing, or that `count_key` is told of. It outdates the walks that a
+    /// batch has kept, so every change to nodes must come through here.
     #[inline]
     pub(super) fn shard_mut(&mut self, number: u32) -> &mut Shard<R> {
         #[cold]

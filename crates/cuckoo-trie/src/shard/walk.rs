@@ -99,7 +99,8 @@ impl<R: Records> Shard<R> {
         Ok((room, trail))
     }
 
-    /// Follows `suffix` as far as the trie goes. Returns the nodes above the last, that, and why it is.
+    /// Follows `suffix` as far as the trie goes. Returns the nodes passed, the last node, and why the walk
+    /// stopped there.
     ///
     /// Until the caller validates, the nodes may come from different moments. So whatever a whole
     /// trie rules out is a conflict here, never a panic.
