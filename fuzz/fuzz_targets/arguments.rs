@@ -2,10 +2,10 @@
 #![no_main]
 
 use ct_fuzz::glob;
-use ct_fuzz::set::{Direction, SortedSet};
 use ct_fuzz::syntax::algebra::{self, Operation, Output};
 use ct_fuzz::syntax::range::{self, By, Form};
 use ct_fuzz::syntax::{Dialect, add, number, pick, take};
+use sorted_set::{Direction, SortedSet};
 
 /// A byte from 128 up stands for one of these, which a fuzzer would be slow to spell.
 const WORDS: &str = "NX XX GT LT CH INCR LIMIT WITHSCORES REV BYLEX BYSCORE WEIGHTS AGGREGATE SUM \

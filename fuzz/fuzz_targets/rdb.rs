@@ -1,8 +1,8 @@
 //! Any chunks are refused, or give a working set that saves and loads again unchanged.
 #![no_main]
 
-use ct_fuzz::persistence::rdb;
-use ct_fuzz::set::{Direction, Range, SortedSet};
+use sorted_set::persistence::rdb;
+use sorted_set::{Direction, Range, SortedSet};
 
 const SEPARATOR: u8 = 0xa5;
 

@@ -3,7 +3,7 @@
 use super::syntax::algebra::{self, Operation, Options, Output};
 use super::{Done, Shape, dialect, refused};
 use crate::host::{Call, Reply, Workload, settings};
-use crate::set::{self, Fate, Input, MemberList, Operand, SortedSet};
+use sorted_set::{Fate, Input, MemberList, Operand, SortedSet};
 
 pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Done {
     let keys = algebra::input_keys(call.args, output)?;
@@ -25,7 +25,8 @@ pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Don
     let workload = Workload { sources: &sources, keys, members };
     match output {
         Output::Count => call.reply_from(&workload, move |inputs, reply| {
-            reply.count(set::intersection_len(&mut operands(inputs, &options), options.limit))
+            reply
+                .count(sorted_set::intersection_len(&mut operands(inputs, &options), options.limit))
         }),
         Output::Reply => call.reply_from(&workload, move |inputs, reply| {
             reply_with_page(compute(inputs, operation, &options, Fate::Read), &options, reply)
@@ -59,9 +60,9 @@ fn compute(
 ) -> MemberList {
     let operands = &mut operands(inputs, options);
     match operation {
-        Operation::Union => set::union(operands, options.aggregate, fate),
-        Operation::Intersection => set::intersection(operands, options.aggregate, fate),
-        Operation::Difference => set::difference(operands, fate),
+        Operation::Union => sorted_set::union(operands, options.aggregate, fate),
+        Operation::Intersection => sorted_set::intersection(operands, options.aggregate, fate),
+        Operation::Difference => sorted_set::difference(operands, fate),
     }
 }
 

@@ -3,7 +3,7 @@
 use super::syntax::{SYNTAX, is};
 use super::{Done, KEY, refused};
 use crate::host::{Call, settings};
-use crate::set::SortedSet;
+use sorted_set::SortedSet;
 
 pub fn import(call: &mut Call<'_>) -> Done {
     let is_async = match call.args[2..] {

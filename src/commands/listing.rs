@@ -1,7 +1,7 @@
 //! Writing members into a reply.
 
 use crate::host::Reply;
-use crate::set::{Buffer, Key, Member, Score};
+use sorted_set::{Buffer, Key, Member, Score};
 
 /// How members are laid out in a reply.
 #[derive(Clone, Copy, PartialEq)]

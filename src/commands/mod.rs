@@ -22,8 +22,8 @@ pub use table::TABLE;
 use std::ffi::CStr;
 
 use crate::host::{self, Call, Error};
-use crate::set::{MAX_MEMBERS, Refusal, SortedSet};
 use listing::{Listing, Shape};
+use sorted_set::{MAX_MEMBERS, Refusal, SortedSet};
 use syntax::Dialect;
 
 type Done = Result<(), Error>;

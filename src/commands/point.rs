@@ -3,7 +3,7 @@
 use super::syntax::{self, Dialect, SYNTAX, is};
 use super::{Done, KEY, dialect, refused};
 use crate::host::{Call, settings};
-use crate::set::{Direction, MAX_MEMBERS, Outcome, Range, Refusal, SortedSet};
+use sorted_set::{Direction, MAX_MEMBERS, Outcome, Range, Refusal, SortedSet};
 
 pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
     let request = syntax::add::parse(call.args, increments, dialect(call))?;

@@ -7,7 +7,7 @@ use super::syntax::pick::{self, Pop};
 use super::syntax::take::{self, Unit};
 use super::{Done, KEY, Listing, Shape};
 use crate::host::{Awaited, Call, Error, Reply, settings};
-use crate::set::{Bounds, Buffer, Direction, Range, Score, ScoreCut};
+use sorted_set::{Bounds, Buffer, Direction, Range, Score, ScoreCut};
 
 /// How a pop replies.
 #[derive(Clone, Copy, PartialEq)]

@@ -3,7 +3,7 @@
 use super::syntax::range::{self, By, Form, Query};
 use super::{Done, KEY, Shape, dialect, refused};
 use crate::host::{Call, settings};
-use crate::set::{MemberList, Range, Selection, SortedSet};
+use sorted_set::{MemberList, Range, Selection, SortedSet};
 
 pub fn read(call: &mut Call<'_>, form: Form) -> Done {
     reply_with(call, &range::parse(&call.args[2..], form, dialect(call))?)

@@ -9,7 +9,7 @@ use super::{algebra, convert, generic, info, point, pop, range, sample, scan, ta
 use crate::host::Access::{Delete, Measure, Overwrite, Read, ReadAndDelete, ReadAndUpdate, Update};
 use crate::host::Keys::{AllButLast, At, Counted};
 use crate::host::{Command, Row, row};
-use crate::set::Direction::{Forward, Reverse};
+use sorted_set::Direction::{Forward, Reverse};
 
 const READ: &str = "readonly";
 const READ_FAST: &str = "readonly fast";

@@ -3,7 +3,7 @@
 use super::syntax::take;
 use super::{Done, KEY, Shape, pop, refused};
 use crate::host::{Call, settings};
-use crate::set::{
+use sorted_set::{
     Direction, MAX_MEMBERS, MemberList, Outcome, Refusal, Score, Selection, SortedSet, Update,
 };
 

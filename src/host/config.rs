@@ -8,7 +8,7 @@ use redis_module::raw::{self, RedisModuleCtx, RedisModuleString};
 use super::server::MainThread;
 use super::string::{OwnedString, bytes_of};
 use super::{Context, OK, guarded, take_over, workers};
-use crate::set::{MAX_FLAT_MEMBER_LEN, MAX_MEMBERS, Settings};
+use sorted_set::{MAX_FLAT_MEMBER_LEN, MAX_MEMBERS, Settings};
 
 const FLAGS: u32 = raw::REDISMODULE_CONFIG_DEFAULT;
 /// Every operation on a flat set reads all of it.

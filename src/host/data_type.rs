@@ -13,8 +13,8 @@ use redis_module::raw::{
 use super::string::{OwnedBuffer, OwnedString};
 use super::value::Value;
 use super::{Context, defrag, guarded, log_warning, settings};
-use crate::persistence::{aof, rdb};
-use crate::set::SortedSet;
+use sorted_set::SortedSet;
+use sorted_set::persistence::{aof, rdb};
 
 /// The newest layout of the callback table that Redis 7.0 knows.
 const METHODS_VERSION: u64 = 4;

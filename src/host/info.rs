@@ -6,7 +6,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use redis_module::raw::RedisModuleInfoCtx;
 
 use super::{Context, OK, allocator, upkeep, workers};
-use crate::set;
 
 pub(super) fn register_info(context: Context) -> Option<()> {
     // SAFETY: the context is that of loading.
@@ -16,7 +15,7 @@ pub(super) fn register_info(context: Context) -> Option<()> {
 unsafe extern "C" fn on_info(info: *mut RedisModuleInfoCtx, _for_crash_report: c_int) {
     let fields = [
         (c"allocated_bytes", allocator::allocated_bytes()),
-        (c"trie_sets", set::indexed_sets()),
+        (c"trie_sets", sorted_set::indexed_sets()),
         (c"sets_awaiting_upkeep", upkeep::waiting_sets()),
         (c"upkeep_microseconds", upkeep::MICROSECONDS.load(Relaxed)),
         (c"worker_commands_out", workers::COMMANDS_OUT.load(Relaxed)),

@@ -13,7 +13,7 @@ use super::data_type::{LARGE_SET_BYTES, set_type};
 use super::place::Place;
 use super::value::{Editing, Value};
 use super::{Context, Error, blocking, upkeep, workers};
-use crate::set::SortedSet;
+use sorted_set::SortedSet;
 
 pub(super) const WRONG_TYPE: Error =
     Error::Borrowed("WRONGTYPE Operation against a key holding the wrong kind of value");

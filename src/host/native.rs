@@ -9,7 +9,7 @@ use redis_module::raw::{self, RedisModuleKey, RedisModuleScanCursor, RedisModule
 use super::keyspace::{OpenKey, WRONG_TYPE};
 use super::string::{OwnedString, bytes_of};
 use super::{Error, Keyspace, OK, WriteKey, take_over};
-use crate::set::{Direction, Key, MemberList, Range, Score, SortedSet};
+use sorted_set::{Direction, Key, MemberList, Range, Score, SortedSet};
 
 pub(super) type Visitor<'a> = dyn FnMut(Key<'_>, Score) -> ControlFlow<()> + 'a;
 

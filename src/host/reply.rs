@@ -8,7 +8,7 @@ use redis_module::raw;
 use super::invoke::Answer;
 use super::string::OwnedString;
 use super::{Context, server};
-use crate::set::Score;
+use sorted_set::Score;
 
 const MAX_EXACT_INTEGER: f64 = (1_u64 << 53) as f64;
 

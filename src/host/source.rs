@@ -13,7 +13,7 @@ use super::native::Visitor;
 use super::string::{OwnedString, bytes_of};
 use super::value::Value;
 use super::{Context, Error, Keyspace};
-use crate::set::{InOrder, Input, Score, SortedSet};
+use sorted_set::{InOrder, Input, Score, SortedSet};
 
 /// A plain set up to this size is always copied for lookups.
 const SMALL_SET: usize = 128;

@@ -12,7 +12,7 @@ use redis_module::raw;
 use super::timer::Timer;
 use super::value::Value;
 use super::{Context, guarded};
-use crate::set::Progress;
+use sorted_set::Progress;
 
 const SLICE: Duration = Duration::from_micros(700);
 const PAUSE_MS: i64 = 1;

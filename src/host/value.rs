@@ -10,7 +10,7 @@ use redis_module::raw::RedisModuleKey;
 
 use super::data_type::set_type;
 use super::upkeep;
-use crate::set::SortedSet;
+use sorted_set::SortedSet;
 
 /// A copy of a word that the server owns, or is about to.
 pub(super) struct Value(ManuallyDrop<SortedSet>);

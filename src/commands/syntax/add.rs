@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use smallvec::SmallVec;
 
 use super::{Args, Dialect, Error, Parsed, SYNTAX, is, number};
-use crate::set::{Direction, MAX_MEMBER_LEN, Score, Update};
+use sorted_set::{Direction, MAX_MEMBER_LEN, Score, Update};
 
 pub struct Add<'a> {
     pub update: Update,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Args, Dialect, Parsed, SYNTAX, is, name_of, number, range};
-use crate::set::{Aggregate, Direction};
+use sorted_set::{Aggregate, Direction};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Operation {

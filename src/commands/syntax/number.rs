@@ -4,7 +4,7 @@ use cuckoo_trie::join_digits;
 
 use super::strtod::strtod;
 use super::{Error, Parsed};
-use crate::set::Score;
+use sorted_set::Score;
 
 /// No more fit in 63 bits, and so many always fit in 64.
 const MAX_DIGITS: usize = 19;

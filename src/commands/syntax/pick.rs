@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Args, Dialect, Error, Parsed, SYNTAX, is, number};
-use crate::set::Direction;
+use sorted_set::Direction;
 
 pub const OUT_OF_RANGE: Error = Error::Borrowed("ERR value is out of range");
 

@@ -1,7 +1,7 @@
 //! The bounds and options of every range command.
 
 use super::{Args, Dialect, Parsed, SYNTAX, is, number};
-use crate::set::{Bounds, Direction, MemberCut, Range, ScoreCut};
+use sorted_set::{Bounds, Direction, MemberCut, Range, ScoreCut};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum By {

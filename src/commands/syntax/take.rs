@@ -3,7 +3,7 @@
 use super::pick::{self, Pop};
 use super::range::{self, By};
 use super::{Args, Parsed, SYNTAX, is, number};
-use crate::set::{Bounds, Direction, Range, Score, ScoreCut};
+use sorted_set::{Bounds, Direction, Range, Score, ScoreCut};
 
 /// How a score is read as a Unix time.
 #[derive(Clone, Copy, PartialEq, Debug)]

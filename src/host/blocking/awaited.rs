@@ -6,7 +6,7 @@ use redis_module::raw::{self, RedisModuleString};
 
 use crate::host::Context;
 use crate::host::keyspace::OpenKey;
-use crate::set::{Direction, Range, Score};
+use sorted_set::{Direction, Range, Score};
 
 /// A longer wait is taken in parts, since a score can be further off than a timer can count.
 const MAX_DELAY_MS: f64 = 3_600_000.0;

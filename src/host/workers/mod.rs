@@ -15,9 +15,9 @@ use super::call::Phase;
 use super::server::Flags;
 use super::source::Source;
 use super::{Call, Reply, blocking, config, guarded, timer};
-use crate::set::{Input, Snapshot, SortedSet, Version};
 use pool::Seat;
 use reader::Reader;
+use sorted_set::{Input, Snapshot, SortedSet, Version};
 
 pub(super) static STORES_REDONE: AtomicUsize = AtomicUsize::new(0);
 

@@ -22,8 +22,8 @@ use crate::host::server::{self, MainThread};
 use crate::host::string::bytes_of;
 use crate::host::timer::Timer;
 use crate::host::{Context, Error, Keyspace, guarded, log_warning, workers};
-use crate::set::SortedSet;
 use shadow::{Shadow, TooLarge};
+use sorted_set::SortedSet;
 
 const SLICE: Duration = Duration::from_micros(1500);
 /// A set of up to this size takes less than a slice.

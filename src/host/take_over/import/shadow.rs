@@ -5,7 +5,7 @@ use std::time::Instant;
 use crate::host::keyspace::OpenKey;
 use crate::host::native::ScanCursor;
 use crate::host::settings;
-use crate::set::{MAX_MEMBER_LEN, MAX_MEMBERS, MemberList, SortedSet, Update};
+use sorted_set::{MAX_MEMBER_LEN, MAX_MEMBERS, MemberList, SortedSet, Update};
 
 /// How many members are copied between looks at the clock.
 const BATCH: usize = 32;

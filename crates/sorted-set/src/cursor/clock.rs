@@ -10,23 +10,23 @@ const STRIDE: u64 = 0x9_e377_9b97_f4a7;
 pub(super) const READABLE_CHANGES: usize = 1024;
 
 /// Counts a set's removals. A copy of the set needs a new one.
-pub(in crate::set) struct RemovalClock {
+pub(crate) struct RemovalClock {
     /// Random, so that the stamps of another set make no sense here.
     identity: u64,
     removals: u64,
 }
 
 impl RemovalClock {
-    pub(in crate::set) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { identity: fastrand::u64(..), removals: 0 }
     }
 
     #[inline]
-    pub(in crate::set) fn tick(&mut self, removals: usize) {
+    pub(crate) fn tick(&mut self, removals: usize) {
         self.removals += removals as u64;
     }
 
-    pub(in crate::set) fn identity(&self) -> u64 {
+    pub(crate) fn identity(&self) -> u64 {
         self.identity
     }
 

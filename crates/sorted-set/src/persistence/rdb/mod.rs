@@ -64,7 +64,7 @@ fn as_bytes<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Erro
 mod tests {
     use super::load::Damage;
     use super::*;
-    use crate::set::{MemberList, Score, Settings, SortedSet, Update};
+    use crate::{MemberList, Score, Settings, SortedSet, Update};
 
     /// The examples in `docs/format.md`.
     const PLAIN: &[u8] = b"\x03\x01\x00\x03car\x00\x03\x01t\x16\xf8\x3f\x00\x03dog\x00";

@@ -34,12 +34,12 @@ impl Indexed {
 
     /// A set that has answered `Later` is asked again in any case.
     #[inline]
-    pub(in crate::set) fn needs_upkeep(&self) -> bool {
+    pub(crate) fn needs_upkeep(&self) -> bool {
         let is_resting = || self.rest.as_ref().is_some_and(|rest| rest.has_begun());
         (self.may_tighten() && !is_resting()) || self.has_backlog() || self.can_compact()
     }
 
-    pub(in crate::set) fn upkeep_step(&mut self) -> Progress {
+    pub(crate) fn upkeep_step(&mut self) -> Progress {
         let may_tighten = self.may_tighten();
         if self.has_backlog() || self.can_compact() {
             self.trie.compact_step();
@@ -64,7 +64,7 @@ impl Indexed {
     }
 
     /// Moves part `step` into fresh allocations. Returns whether more parts follow.
-    pub(in crate::set) fn reallocate(&mut self, step: usize) -> bool {
+    pub(crate) fn reallocate(&mut self, step: usize) -> bool {
         let has_more = self.trie.reallocate(step);
         match &mut self.scores {
             Scores::Ordered(order) => order.reallocate(step) || has_more,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::RemovalClock;
-use crate::set::Key;
+use crate::Key;
 
 /// A longer name is cut short, which only makes the scan resume earlier.
 const NAME_LEN: usize = 512;

@@ -1,7 +1,7 @@
 //! Places in score order.
 
-use crate::set::ranks::shortest_between;
-use crate::set::{Entry, Score, ScoreCut};
+use crate::ranks::shortest_between;
+use crate::{Entry, Score, ScoreCut};
 
 /// A score and the first eight bytes of a member, padded with zeros. Entries whose marks differ are
 /// in the order of their marks.
@@ -58,14 +58,14 @@ impl Mark {
 
 /// The place just before a member with a score, whether or not there is one.
 #[derive(Clone, Copy)]
-pub(in crate::set) struct Target<'a> {
+pub(crate) struct Target<'a> {
     pub(super) mark: Mark,
     pub(super) member: &'a [u8],
 }
 
 impl<'a> Target<'a> {
     #[inline]
-    pub(in crate::set) fn new(score: Score, member: &'a [u8]) -> Self {
+    pub(crate) fn new(score: Score, member: &'a [u8]) -> Self {
         Self { mark: Mark::new(score.to_bits(), member), member }
     }
 

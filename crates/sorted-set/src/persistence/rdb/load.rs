@@ -6,7 +6,7 @@ use cuckoo_trie::{Codec, Packed};
 use serde::Deserialize;
 
 use super::{CHUNK_MEMBERS, Delta, ENCODING, Header, Table, VERSION};
-use crate::set::{MAX_MEMBER_LEN, Refusal, Score, SetBuilder, Settings, SortedSet};
+use crate::{MAX_MEMBER_LEN, Refusal, Score, SetBuilder, Settings, SortedSet};
 
 const MAX_CHUNK_LEN: usize = MAX_MEMBER_LEN + (1 << 20);
 /// For a packed member, and for its codes. A longer one would take its full length in memory.

@@ -6,7 +6,7 @@ use cuckoo_trie::Codec;
 use serde::Serialize;
 
 use super::{CHUNK_MEMBERS, Delta, ENCODING, Header, Table};
-use crate::set::{Member, SortedSet};
+use crate::{Member, SortedSet};
 
 /// A chunk ends once it has this many bytes. The server's compression is slower on short ones.
 const CHUNK_BYTES: usize = 1000 << 10;

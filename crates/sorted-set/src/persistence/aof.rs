@@ -1,6 +1,6 @@
 //! A set as the commands that rebuild it.
 
-use crate::set::SortedSet;
+use crate::SortedSet;
 
 pub const COMMAND: &std::ffi::CStr = c"CT.ADD";
 const MAX_MEMBERS: usize = 64;

@@ -6,13 +6,13 @@ use arrayvec::ArrayVec;
 use cuckoo_trie::{Direction, Handle};
 
 use super::ScoreTree;
-use crate::set::ranks::first_rank;
-use crate::set::{Entry, Trie};
+use crate::ranks::first_rank;
+use crate::{Entry, Trie};
 
 /// How many records are fetched together.
 const WINDOW: usize = 24;
 
-pub(in crate::set) struct TreeScan<'a> {
+pub(crate) struct TreeScan<'a> {
     tree: &'a ScoreTree,
     trie: &'a Trie,
     direction: Direction,
@@ -27,7 +27,7 @@ pub(in crate::set) struct TreeScan<'a> {
 }
 
 impl ScoreTree {
-    pub(in crate::set) fn scan<'a>(
+    pub(crate) fn scan<'a>(
         &'a self,
         trie: &'a Trie,
         ranks: Range<usize>,

@@ -10,7 +10,7 @@ use super::nodes::NONE;
 use super::place::Mark;
 use super::reshape::{NEARLY_FULL, THIN_LEAF};
 use super::{Route, ScoreTree, Target, slot_of, tag_of};
-use crate::set::Trie;
+use crate::Trie;
 
 /// After this many inserts side by side, a split assumes that more will follow.
 const STREAK: u32 = 8;
@@ -35,7 +35,7 @@ impl ScoreTree {
 
     /// Adds a record that has room for a tag.
     #[inline]
-    pub(in crate::set) fn insert(
+    pub(crate) fn insert(
         &mut self,
         trie: &mut Trie,
         target: &Target<'_>,
@@ -78,12 +78,7 @@ impl ScoreTree {
 
     /// Adds records with one score in ascending order. No entry with that score is after `start`, which is
     /// not after any of them.
-    pub(in crate::set) fn insert_run(
-        &mut self,
-        trie: &mut Trie,
-        start: &Target<'_>,
-        handles: &[Handle],
-    ) {
+    pub(crate) fn insert_run(&mut self, trie: &mut Trie, start: &Target<'_>, handles: &[Handle]) {
         let ((mut id, mut position), mut uncounted) =
             (self.locate(trie, start, Route::default()), 0);
         for &handle in handles {
@@ -102,7 +97,7 @@ impl ScoreTree {
 
     /// Moves an entry whose record has just been given another score.
     #[inline]
-    pub(in crate::set) fn rescore(
+    pub(crate) fn rescore(
         &mut self,
         trie: &mut Trie,
         target: &Target<'_>,
@@ -126,7 +121,7 @@ impl ScoreTree {
 
     /// Removes the entry with this rank, which exists, and returns its handle.
     #[inline]
-    pub(in crate::set) fn take_at(&mut self, trie: &mut Trie, rank: usize) -> Handle {
+    pub(crate) fn take_at(&mut self, trie: &mut Trie, rank: usize) -> Handle {
         let (id, position) = self.select(rank);
         let handle = self.leaves[id].handle_at(position);
         self.remove_at(trie, id, position);
@@ -135,7 +130,7 @@ impl ScoreTree {
 
     /// Removes an entry whose record may be gone already.
     #[inline]
-    pub(in crate::set) fn remove(&mut self, trie: &mut Trie, tag: u32) {
+    pub(crate) fn remove(&mut self, trie: &mut Trie, tag: u32) {
         self.prefetch_tag(tag);
         let (id, slot) = slot_of(tag);
         self.remove_at(trie, id, self.leaves[id].position_of(slot));
@@ -154,7 +149,7 @@ impl ScoreTree {
     }
 
     /// The same for many entries.
-    pub(in crate::set) fn remove_many(&mut self, trie: &mut Trie, tags: &[u32]) {
+    pub(crate) fn remove_many(&mut self, trie: &mut Trie, tags: &[u32]) {
         // A merge reads records and changes tags, so it waits until all are out.
         let mut thin = SmallVec::<[u32; 16]>::new();
         tags.iter().take(AHEAD).for_each(|&tag| self.prefetch_tag(tag));
@@ -178,11 +173,7 @@ impl ScoreTree {
     }
 
     /// Removes a run of ranks, a leaf at a time, and returns their handles.
-    pub(in crate::set) fn remove_ranks(
-        &mut self,
-        trie: &mut Trie,
-        ranks: Range<usize>,
-    ) -> Vec<Handle> {
+    pub(crate) fn remove_ranks(&mut self, trie: &mut Trie, ranks: Range<usize>) -> Vec<Handle> {
         let (mut removed, mut edges) =
             (Vec::with_capacity(ranks.len()), SmallVec::<[u32; 2]>::new());
         let (mut id, mut start) = self.select(ranks.start);
@@ -218,7 +209,7 @@ impl ScoreTree {
     }
 
     /// Updates the handles of records that the trie has moved.
-    pub(in crate::set) fn follow(&mut self, moves: &[Move]) {
+    pub(crate) fn follow(&mut self, moves: &[Move]) {
         for (at, moved) in moves.iter().enumerate() {
             moves
                 .get(at + 4 * AHEAD)

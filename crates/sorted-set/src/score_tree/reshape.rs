@@ -11,7 +11,7 @@ use super::leaf::{Leaf, SLOTS};
 use super::nodes::{NONE, Nodes};
 use super::place::{Mark, Separator};
 use super::{ScoreTree, tag_of};
-use crate::set::Trie;
+use crate::Trie;
 
 /// Two neighbours merge if they hold no more than this, which leaves room before the next split.
 const MERGED_LEAF: usize = SLOTS * 13 / 16;
@@ -30,7 +30,7 @@ fn first_child(id: u32, count: usize) -> Child {
 }
 
 impl ScoreTree {
-    pub(in crate::set) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let (mut leaves, mut inners) = (Nodes::new(), Nodes::new());
         let (root, leaf) = (inners.add(Inner::new(true)), leaves.add(Leaf::new(NONE, NONE)));
         static TREES: AtomicU64 = AtomicU64::new(1);
@@ -53,7 +53,7 @@ impl ScoreTree {
     }
 
     /// A tree of all the trie's records.
-    pub(in crate::set) fn of_all(trie: &mut Trie) -> Self {
+    pub(crate) fn of_all(trie: &mut Trie) -> Self {
         trie.reserve_tags();
         let mut entries = Vec::with_capacity(trie.len());
         entries.extend(trie.iter().map(|entry| (entry.value(), trie.handle(&entry))));

@@ -7,9 +7,9 @@ use arrayvec::ArrayVec;
 use cuckoo_trie::{Clue, Direction, Handle, Walks};
 
 use super::{Indexed, Scores};
-use crate::set::score_order::ScoreOrder;
-use crate::set::score_tree::{Route, Target};
-use crate::set::{Outcome, Score, Trie, Update};
+use crate::score_order::ScoreOrder;
+use crate::score_tree::{Route, Target};
+use crate::{Outcome, Score, Trie, Update};
 
 /// How many members, or leaves of a retired tree, each write deals with.
 const WRITE_STEP: usize = 16;
@@ -29,7 +29,7 @@ impl Indexed {
     }
 
     #[inline]
-    pub(in crate::set) fn add(&mut self, member: &[u8], given: Score, update: Update) -> Outcome {
+    pub(crate) fn add(&mut self, member: &[u8], given: Score, update: Update) -> Outcome {
         let clue = self.trie.approach(member).fetched(self.is_in_cache());
         self.add_by((self.route(member, given, update), clue), member, given, update)
     }
@@ -49,7 +49,7 @@ impl Indexed {
     }
 
     /// Reads for a batch are started together, a stage at a time. The adds then run in order.
-    pub(in crate::set) fn add_many(
+    pub(crate) fn add_many(
         &mut self,
         members: &[(Score, &[u8])],
         update: Update,
@@ -151,7 +151,7 @@ impl Indexed {
         self.free_retired(WRITE_STEP);
     }
 
-    pub(in crate::set) fn remove(&mut self, member: &[u8], clue: Clue<'_>) -> bool {
+    pub(crate) fn remove(&mut self, member: &[u8], clue: Clue<'_>) -> bool {
         let Some((bits, tag)) = self.trie.remove_with(member, clue) else { return false };
         self.follow_moves();
         if let Scores::Ordered(order) = &mut self.scores {
@@ -162,7 +162,7 @@ impl Indexed {
     }
 
     /// Returns how many of the members there were.
-    pub(in crate::set) fn remove_many(&mut self, members: &[&[u8]]) -> usize {
+    pub(crate) fn remove_many(&mut self, members: &[&[u8]]) -> usize {
         let before = self.trie.len();
         let mut walks = Walks::default();
         for batch in members.chunks(Trie::BATCH) {
@@ -190,7 +190,7 @@ impl Indexed {
 
     /// Removes the member with this rank in score order, and returns its score. The member is left
     /// in `member`.
-    pub(in crate::set) fn take(&mut self, rank: usize, member: &mut Vec<u8>) -> Score {
+    pub(crate) fn take(&mut self, rank: usize, member: &mut Vec<u8>) -> Score {
         let tree = self.scores.whole_tree();
         let Some(handle) = tree.map(|tree| tree.take_at(&mut self.trie, rank)) else {
             let found = self.in_score_order(rank..rank + 1, Direction::Forward).next();
@@ -232,7 +232,7 @@ impl Indexed {
     }
 
     /// Removes a run of ranks in member order or in score order. There is no backlog.
-    pub(in crate::set) fn remove_ranks(&mut self, ranks: Range<usize>, by_member: bool) {
+    pub(crate) fn remove_ranks(&mut self, ranks: Range<usize>, by_member: bool) {
         match self.scores.whole_tree() {
             None => self.trie.remove_ranks(ranks.clone()),
             Some(_) if by_member => {

@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::clock::READABLE_CHANGES;
 use super::{Bookmarks, RESTARTED, RemovalClock};
-use crate::set::{MAX_MEMBERS, Score, Settings, SortedSet, Update};
+use crate::{MAX_MEMBERS, Score, Settings, SortedSet, Update};
 
 const SETTINGS: Settings = Settings { max_flat_members: 4, ..Settings::DEFAULT };
 

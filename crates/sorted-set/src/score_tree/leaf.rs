@@ -11,7 +11,7 @@ use arrayvec::ArrayVec;
 use cuckoo_trie::{Handle, prefetch_lines};
 
 use super::place::{Mark, Target};
-use crate::set::Trie;
+use crate::Trie;
 
 /// As many as fit in 512 bytes.
 pub(super) const SLOTS: usize = 60;

@@ -12,7 +12,7 @@
 use arrayvec::ArrayVec;
 use cuckoo_trie::Codec;
 
-use crate::set::{Buffer, Key, Member, Score};
+use crate::{Buffer, Key, Member, Score};
 
 const PACKED: u8 = 1 << 5;
 /// In place of a length, these say that it follows in one byte or two.
@@ -72,7 +72,7 @@ impl<'a> Stored<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(in crate::set) struct FlatEntry<'a> {
+pub(crate) struct FlatEntry<'a> {
     member: Stored<'a>,
     score: &'a [u8],
     is_float: bool,
@@ -104,7 +104,7 @@ impl<'a> FlatEntry<'a> {
     }
 
     #[inline]
-    pub(in crate::set) fn key(&self) -> Key<'a> {
+    pub(crate) fn key(&self) -> Key<'a> {
         match self.member {
             Stored { bytes, is_packed: true } => Key::from_codes(&[], Codec::for_digits(), bytes),
             Stored { bytes, is_packed: false } => bytes.into(),
@@ -112,7 +112,7 @@ impl<'a> FlatEntry<'a> {
     }
 
     #[inline]
-    pub(in crate::set) fn score(&self) -> Score {
+    pub(crate) fn score(&self) -> Score {
         let number = cuckoo_trie::padded_word(self.score);
         let score = match self.is_float {
             true => f64::from_bits(number << (64 - 8 * self.score.len())),
@@ -122,7 +122,7 @@ impl<'a> FlatEntry<'a> {
     }
 
     #[inline]
-    pub(in crate::set) fn member(&self) -> Member<'a> {
+    pub(crate) fn member(&self) -> Member<'a> {
         (self.key(), self.score())
     }
 }

@@ -13,6 +13,7 @@ mod flat;
 mod indexed;
 mod input;
 mod member_list;
+pub mod persistence;
 mod range;
 mod ranks;
 mod removal;
