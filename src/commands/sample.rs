@@ -6,7 +6,8 @@ use crate::host::Call;
 
 /// With repeats a reply is not bounded by the set, so its size is.
 const MAX_REPEATED_BYTES: usize = 2 << 30;
-const MAX_SHARED_PREFIX: usize = 256;
+/// What each pick counts for beside its member. It covers a score, and bounds the time as well.
+const PICK_BYTES: usize = 256;
 
 pub fn random_members(call: &mut Call<'_>) -> Done {
     let sample = pick::sample(call.args)?;
@@ -18,9 +19,7 @@ pub fn random_members(call: &mut Call<'_>) -> Done {
             set.sample_with_repeats(1, |member| Listing::new(Shape::Members).add(reply, member))
         }
         (Some(set), Some(sample)) if sample.may_repeat => {
-            // A stored member may leave out a prefix that it shares with others.
-            let member_bytes = set.bytes() / set.len() + MAX_SHARED_PREFIX;
-            if sample.count > MAX_REPEATED_BYTES / member_bytes {
+            if !set.repeats_fit(sample.count, PICK_BYTES, MAX_REPEATED_BYTES) {
                 return Err(OUT_OF_RANGE);
             }
             let mut listing = Shape::new(sample.with_scores, reply).start(reply, sample.count);

@@ -38,7 +38,7 @@ pub fn move_by_score(call: &mut Call<'_>) -> Done {
     }
     let members = moved.iter().map(|(member, score)| (member.into(), score));
     Shape::new(true, &mut call.reply).list(&mut call.reply, members);
-    if moved.len() == 0 {
+    if moved.is_empty() {
         return Ok(());
     }
     // In place only scores change, so the key never goes away, and keeps its expiry.

@@ -1,7 +1,7 @@
 //! The inputs of set algebra: our sets, native sorted sets and plain sets.
 
-use std::cell::OnceCell;
-use std::collections::HashSet;
+use std::cell::Cell;
+use std::collections::{HashMap, HashSet};
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
@@ -13,10 +13,12 @@ use super::native::Visitor;
 use super::string::{OwnedString, bytes_of};
 use super::value::Value;
 use super::{Context, Error, Keyspace};
-use sorted_set::{InOrder, Input, Score, SortedSet};
+use sorted_set::{InOrder, Input, READS_PER_LOOKUP, Score, SortedSet};
 
-/// A plain set up to this size is always copied for lookups.
+/// A plain set up to this size is always read for lookups.
 const SMALL_SET: usize = 128;
+/// The most members in one `SMISMEMBER`.
+const MAX_ASKED: usize = 4096;
 
 /// A key of any type that set algebra takes.
 pub struct Source<'a> {
@@ -31,18 +33,18 @@ enum Kind {
     Plain(Plain),
 }
 
-/// The module API has no lookup in a plain set. So it is copied, or asked through `SMISMEMBER`
-/// where it is far larger than what is looked up.
+/// The module API has no lookup in a plain set. So it is read whole for each batch of lookups, or
+/// asked through `SMISMEMBER` where it is far larger than the batch.
 struct Plain {
     context: Context,
-    /// `None` if another input is the same set. A lookup can rehash it under that one's scan.
-    name_to_ask: Option<*mut RedisModuleString>,
-    copy: OnceCell<HashSet<Vec<u8>>>,
+    /// `None` once the server has failed to answer, or if another input is the same set. A lookup
+    /// can rehash it under that one's scan.
+    name_to_ask: Cell<Option<*mut RedisModuleString>>,
 }
 
 impl Keyspace<'_> {
     pub fn sources(&self, indexes: Range<usize>) -> Result<Vec<Source<'_>>, Error> {
-        let mut sources: Vec<_> =
+        let sources: Vec<_> =
             indexes.clone().map(|index| self.source(index)).collect::<Result<_, _>>()?;
         let (mut seen, mut has_repeat) = (HashSet::new(), false);
         for (source, index) in sources.iter().zip(indexes) {
@@ -50,9 +52,9 @@ impl Keyspace<'_> {
             has_repeat |=
                 source.is_slow_to_search() && !seen.insert(unsafe { bytes_of(self.names[index]) });
         }
-        for source in sources.iter_mut().filter(|_| has_repeat) {
-            if let Kind::Plain(plain) = &mut source.kind {
-                plain.name_to_ask = None;
+        for source in sources.iter().filter(|_| has_repeat) {
+            if let Kind::Plain(plain) = &source.kind {
+                plain.name_to_ask.set(None);
             }
         }
         Ok(sources)
@@ -64,8 +66,7 @@ impl Keyspace<'_> {
             raw::REDISMODULE_KEYTYPE_ZSET => Kind::Sorted,
             raw::REDISMODULE_KEYTYPE_SET => Kind::Plain(Plain {
                 context: self.context,
-                name_to_ask: Some(self.names[index]),
-                copy: OnceCell::new(),
+                name_to_ask: Cell::new(Some(self.names[index])),
             }),
             _ => key.set()?.map_or(Kind::Missing, Kind::Ours),
         };
@@ -84,26 +85,33 @@ impl Source<'_> {
 }
 
 impl Plain {
-    fn copy(&self, key: &OpenKey<'_>) -> &HashSet<Vec<u8>> {
-        self.copy.get_or_init(|| {
-            let mut copy = HashSet::with_capacity(key.native_len());
-            key.visit_plain(&mut |member, _| {
-                copy.insert(member.to_vec());
-                ControlFlow::Continue(())
-            });
-            copy
-        })
-    }
-
     /// Returns `None` if the server does not answer, as when `SMISMEMBER` has been renamed.
     fn ask(&self, members: &[&[u8]]) -> Option<Vec<bool>> {
-        let name = self.name_to_ask.filter(|_| self.copy.get().is_none())?;
-        let strings: Vec<_> = members.iter().map(|member| OwnedString::new(member)).collect();
-        let args = [&[name], OwnedString::as_ptrs(&strings)].concat();
-        let answer = self.context.ask(c"SMISMEMBER", c"v", &args)?;
-        let found: Vec<_> = answer.whole().elements().map(|part| part.integer() == 1).collect();
-        (found.len() == members.len()).then_some(found)
+        let (name, mut found) = (self.name_to_ask.take()?, Vec::with_capacity(members.len()));
+        for members in members.chunks(MAX_ASKED) {
+            let strings: Vec<_> = members.iter().map(|member| OwnedString::new(member)).collect();
+            let args = [&[name], OwnedString::as_ptrs(&strings)].concat();
+            let answer = self.context.ask(c"SMISMEMBER", c"v", &args)?;
+            found.extend(answer.whole().elements().map(|part| part.integer() == 1));
+        }
+        let has_answered = found.len() == members.len();
+        self.name_to_ask.set(has_answered.then_some(name));
+        has_answered.then_some(found)
     }
+}
+
+/// Which of these different members a plain set has. It is they that are indexed, so that no set
+/// is copied.
+fn find_by_reading(key: &OpenKey<'_>, members: &[&[u8]]) -> Vec<bool> {
+    let places: HashMap<_, _> = members.iter().copied().zip(0..).collect();
+    let (mut found, mut buffer) = (vec![false; members.len()], Vec::new());
+    key.visit_plain(&mut |member, _| {
+        if let Some(&place) = places.get(member.joined(&mut buffer)) {
+            found[place] = true;
+        }
+        ControlFlow::Continue(())
+    });
+    found
 }
 
 impl Input for Source<'_> {
@@ -128,9 +136,8 @@ impl Input for Source<'_> {
                 members.iter().for_each(|member| each(self.key.native_score(member)))
             }
             (Kind::Plain(plain), _) => {
-                let found = plain.ask(members).unwrap_or_else(|| {
-                    members.iter().map(|member| plain.copy(&self.key).contains(*member)).collect()
-                });
+                let asked = (!self.is_read_to_search(members.len())).then(|| plain.ask(members));
+                let found = asked.flatten().unwrap_or_else(|| find_by_reading(&self.key, members));
                 found.into_iter().for_each(|found| each(found.then_some(Score::ONE)));
             }
             _ => members.iter().for_each(|_| each(None)),
@@ -153,11 +160,8 @@ impl Input for Source<'_> {
         matches!(self.kind, Kind::Plain(_))
     }
 
-    fn expect_lookups(&self, worth_reading: usize) {
-        if let Kind::Plain(plain) = &self.kind
-            && self.len() <= worth_reading.max(SMALL_SET)
-        {
-            plain.copy(&self.key);
-        }
+    fn is_read_to_search(&self, lookups: usize) -> bool {
+        let Kind::Plain(plain) = &self.kind else { return false };
+        plain.name_to_ask.get().is_none() || self.len() <= SMALL_SET.max(lookups * READS_PER_LOOKUP)
     }
 }

@@ -5,13 +5,15 @@
 use std::ops::ControlFlow;
 
 use super::input::Search;
-use super::{Input, MemberList, Score};
+use super::{Input, MemberList, READS_PER_LOOKUP, Score};
 
 /// How many members are looked up together, and at most in an input that is slow to search.
 const BATCH: usize = 64;
 const SLOW_BATCH: usize = 4096;
-/// Such an input is read whole rather than searched, up to this many members for each lookup.
-const READS_PER_LOOKUP: usize = 8;
+/// An input that is read whole for each batch gets batches from half its size to this many times.
+const LOOKUPS_PER_READ: usize = 4;
+/// The memory that a batch, or a union's repeats, may take however small the result is.
+const SLACK_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
 pub struct Operand<'a> {
@@ -60,22 +62,21 @@ impl Aggregate {
 pub fn union(operands: &mut [Operand<'_>], aggregate: Aggregate, fate: Fate) -> MemberList {
     operands.sort_by_key(|operand| operand.input.len());
     let combine = |total, next: Score| aggregate.combine(total, next.get());
-    let (mut all, mut merged_len) = (fate.list(operands.last()), 0);
+    let mut all = fate.list(operands.last());
+    // The result is at least as large as any input, and as what is left after folding repeats.
+    let mut least_bytes = 0;
     for operand in operands {
-        // Folding repeats now and then keeps many overlapping inputs from piling up.
-        if all.len() > 3 * merged_len + (1 << 20) {
+        if all.bytes() > 2 * least_bytes + SLACK_BYTES {
             all.sort_by_member(combine);
-            let mut merged = MemberList::keeping(all.codec());
-            all.iter()
-                .enumerate()
-                .for_each(|(index, (_, score))| merged.push_from(&all, index, score));
-            all = merged;
-            merged_len = all.len();
+            all.close_gaps();
+            least_bytes = all.bytes();
         }
+        let before = all.bytes();
         operand.input.visit(&mut |member, score| {
             all.push(member, or_zero(score.get() * operand.weight));
             ControlFlow::Continue(())
         });
+        least_bytes = least_bytes.max(all.bytes() - before);
     }
     all.sort_by_member(combine);
     all
@@ -137,13 +138,10 @@ fn filter<'a>(
 ) {
     let Some((first, others)) = operands.split_first() else { return };
     let lookups = wanted.min(first.input.len());
-    others.iter().for_each(|other| other.input.expect_lookups(lookups * READS_PER_LOOKUP));
     let search =
         |other: &Operand<'a>| Search::new(other.input, lookups, first.input.visits_in_order());
     let mut searches: Vec<_> = others.iter().map(search).collect();
-    let is_slow = others.iter().any(|other| other.input.is_slow_to_search());
-    let max_batch_len = if is_slow { SLOW_BATCH } else { BATCH };
-    let mut batch_len = wanted.min(max_batch_len);
+    let mut quota = Quota::new(others, wanted, lookups);
     let mut flush = |batch: &mut MemberList| {
         let (mut members, mut totals): (Vec<_>, Vec<_>) = (0..)
             .zip(batch.iter())
@@ -171,11 +169,36 @@ fn filter<'a>(
     let mut batch = fate.list(Some(first));
     first.input.visit(&mut |member, score| {
         batch.push(member, or_zero(score.get() * first.weight));
-        if batch.len() < batch_len {
+        if !quota.is_met(&batch) {
             return ControlFlow::Continue(());
         }
-        batch_len = max_batch_len.min(4 * batch_len);
-        flush(&mut batch)
+        let flow = flush(&mut batch);
+        quota = Quota::new(others, 4 * quota.len, lookups);
+        flow
     });
     _ = flush(&mut batch);
+}
+
+/// When a batch is full.
+struct Quota {
+    len: usize,
+    /// From this length, a batch of long members is full too.
+    least_len: usize,
+}
+
+impl Quota {
+    /// As near to `wanted` members as suits these inputs, in which there will be `lookups` in all.
+    fn new(searched: &[Operand<'_>], wanted: usize, lookups: usize) -> Self {
+        let inputs = || searched.iter().map(|operand| operand.input);
+        let read = inputs().filter(|input| input.is_read_to_search(lookups)).map(Input::len).max();
+        let read = read.unwrap_or(0);
+        let usual = if inputs().any(Input::is_slow_to_search) { SLOW_BATCH } else { BATCH };
+        let len = wanted.clamp(read / 2, usual.max(read * LOOKUPS_PER_READ));
+        Self { len, least_len: read }
+    }
+
+    #[inline]
+    fn is_met(&self, batch: &MemberList) -> bool {
+        batch.len() >= self.len || (batch.bytes() >= SLACK_BYTES && batch.len() >= self.least_len)
+    }
 }

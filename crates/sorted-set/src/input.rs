@@ -11,6 +11,8 @@ use super::{Key, Member, Score, SortedSet};
 
 /// An input is merged with ascending lookups if it has up to this many members for each.
 const STEPS_PER_LOOKUP: usize = 4;
+/// One that is slow to search is better read whole, up to this many members for each lookup.
+pub const READS_PER_LOOKUP: usize = 8;
 
 /// Members in ascending order.
 pub type InOrder<'a> = Box<dyn Iterator<Item = Member<'a>> + 'a>;
@@ -18,6 +20,11 @@ pub type InOrder<'a> = Box<dyn Iterator<Item = Member<'a>> + 'a>;
 /// Anything with scored members.
 pub trait Input {
     fn len(&self) -> usize;
+
+    fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     /// Visits the members until `each` breaks.
     fn visit(&self, each: &mut dyn FnMut(Key<'_>, Score) -> ControlFlow<()>);
     fn scores(&self, members: &[&[u8]], each: &mut dyn FnMut(Option<Score>));
@@ -28,13 +35,15 @@ pub trait Input {
     /// What most members are packed with.
     fn codec(&self) -> Option<&Arc<Codec>>;
 
-    /// Whether each call of `scores` has a high price, unless `expect_lookups` has paid one.
+    /// Whether each call of `scores` has a high price.
     fn is_slow_to_search(&self) -> bool {
         false
     }
 
-    /// Says that lookups will follow, enough to be worth reading this many members first.
-    fn expect_lookups(&self, _worth_reading: usize) {}
+    /// Whether a call of `scores` with so many members reads the whole input.
+    fn is_read_to_search(&self, _lookups: usize) -> bool {
+        false
+    }
 }
 
 impl Input for SortedSet {

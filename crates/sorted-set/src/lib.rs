@@ -32,7 +32,7 @@ pub use buffer::Buffer;
 pub use builder::{Refusal, SetBuilder};
 pub use cuckoo_trie::{Direction, PackedKey as Key};
 pub use indexed::{Footprint, Progress, indexed_sets};
-pub use input::{InOrder, Input};
+pub use input::{InOrder, Input, READS_PER_LOOKUP};
 pub use member_list::MemberList;
 pub use range::{Bounds, MemberCut, Range, ScoreCut};
 pub use score::Score;
@@ -197,6 +197,15 @@ impl SortedSet {
         match self.0.get() {
             Encoded::Flat(flat) => flat.bytes(),
             Encoded::Indexed(set) => set.bytes(),
+        }
+    }
+
+    /// At least the length of all members together, which packing can make far more than `bytes`.
+    /// Costs time in proportion to the shards.
+    pub fn member_bytes(&self) -> usize {
+        match self.0.get() {
+            Encoded::Flat(flat) => flat.member_lens().sum(),
+            Encoded::Indexed(set) => set.trie().key_bytes(),
         }
     }
 

@@ -41,6 +41,16 @@ impl MemberList {
         self.entries.len()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// The memory in use, which includes the gaps that dropped members have left.
+    #[inline]
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes.len() + size_of_val(&self.entries[..])
+    }
+
     #[inline]
     pub fn push(&mut self, member: Key<'_>, score: Score) {
         let codes = self.codec.as_deref().and_then(|codec| {
@@ -102,6 +112,24 @@ impl MemberList {
             }
             is_repeat
         });
+    }
+
+    /// Moves the members together, over those that were dropped. Their order stays.
+    pub(super) fn close_gaps(&mut self) {
+        let stored = |entry: &Listed| entry.start..entry.end + usize::from(entry.codes_len);
+        let live: usize = self.entries.iter().map(|entry| stored(entry).len()).sum();
+        if live == self.bytes.len() {
+            return;
+        }
+        let mut closed = Vec::with_capacity(live);
+        for entry in &mut self.entries {
+            let start = closed.len();
+            closed.extend_from_slice(&self.bytes[stored(entry)]);
+            (entry.start, entry.end) = (start, start + entry.end - entry.start);
+        }
+        // The old buffer stays, since it is about to be filled again.
+        self.bytes.clear();
+        self.bytes.extend_from_slice(&closed);
     }
 
     /// Turns member order into a page of score order, and sorts nothing outside that page.

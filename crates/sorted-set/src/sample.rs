@@ -8,8 +8,18 @@ use super::{Member, Range, SortedSet};
 
 /// When at least one member in this many is wanted, reading all beats a descent for each.
 const DENSE: usize = 16;
+/// No member is longer than what it takes in its set by more than this, since long ones are not packed.
+const MAX_SAVED_BYTES: usize = 4096;
 
 impl SortedSet {
+    /// Whether `count` independent picks should come to no more than `limit` bytes, with `overhead`
+    /// for each. The set is not empty.
+    pub fn repeats_fit(&self, count: usize, overhead: usize, limit: usize) -> bool {
+        let fit = |member_len: usize| count <= limit / (member_len + overhead);
+        // The first test takes constant time, and is enough for all but huge counts.
+        fit(self.bytes() / self.len() + MAX_SAVED_BYTES) || fit(self.member_bytes() / self.len())
+    }
+
     /// Calls `each` with `count` independent picks. The set is not empty.
     pub fn sample_with_repeats<'a>(&'a self, count: usize, each: impl FnMut(Member<'a>)) {
         self.pick((0..count).map(|_| fastrand::usize(..self.len())), each);

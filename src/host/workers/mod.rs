@@ -8,7 +8,9 @@ mod reader;
 
 pub(super) use pool::{COMMANDS_OUT, COMMANDS_SENT, QUEUE_FULL, discard, resize};
 
+use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::call::Phase;
@@ -37,9 +39,14 @@ struct Computed<T> {
 }
 
 impl Workload<'_> {
-    fn snapshots(&self) -> Vec<Snapshot> {
-        let missing = SortedSet::default();
-        self.sources.iter().map(|source| source.ours().unwrap_or(&missing).snapshot()).collect()
+    /// A set that is named many times has one snapshot.
+    fn snapshots(&self) -> Vec<Arc<Snapshot>> {
+        let (missing, mut made) = (SortedSet::default(), HashMap::new());
+        let snapshot = |source: &Source<'_>| {
+            let set = source.ours().unwrap_or(&missing);
+            Arc::clone(made.entry(set.as_raw()).or_insert_with(|| Arc::new(set.snapshot())))
+        };
+        self.sources.iter().map(snapshot).collect()
     }
 
     fn versions(&self) -> Vec<Option<Version>> {
@@ -51,8 +58,8 @@ impl Workload<'_> {
     }
 }
 
-fn as_inputs<I: Input>(inputs: &[I]) -> Vec<&dyn Input> {
-    inputs.iter().map(|input| input as &dyn Input).collect()
+fn as_inputs<'a, I: Input + 'a>(inputs: impl IntoIterator<Item = &'a I>) -> Vec<&'a dyn Input> {
+    inputs.into_iter().map(|input| input as &dyn Input).collect()
 }
 
 impl Call<'_> {
@@ -83,7 +90,7 @@ impl Call<'_> {
             return work(&as_inputs(workload.sources), &mut Reply::new(context));
         };
         let answer = move || {
-            reader.answer(|reply| work(&as_inputs(&snapshots), reply));
+            reader.answer(|reply| work(&as_inputs(snapshots.iter().map(Arc::as_ref)), reply));
             reader
         };
         seat.run(answer, drop);
@@ -115,8 +122,12 @@ impl Call<'_> {
             return Some(work(&as_inputs(workload.sources)));
         };
         // After a panic there is no result, and the main thread tries for itself.
-        let compute =
-            move || guarded(|| Computed { result: work(&as_inputs(&snapshots)), versions });
+        let compute = move || {
+            guarded(|| Computed {
+                result: work(&as_inputs(snapshots.iter().map(Arc::as_ref))),
+                versions,
+            })
+        };
         seat.run(compute, move |computed| {
             let result = computed.map(|computed| Box::new(computed) as blocking::Payload);
             timer::send_to_main_thread(move |context| ticket.release(context, result));

@@ -52,6 +52,16 @@ impl<L: Layout> RankedTrie<L> {
         stats
     }
 
+    /// The length of all keys together, and of their records' headers, in the same time.
+    #[doc(hidden)]
+    pub fn key_bytes(&self) -> usize {
+        let sizes = self.shards.by_number(0).map(|shard| {
+            let (records, prefixes) = (shard.records(), shard.prefix().len() * shard.len());
+            records.unpacked_bytes() + records.usage().long_live() + prefixes
+        });
+        sizes.sum()
+    }
+
     /// The bytes that rebuilds and growth have read so far. For tests.
     #[doc(hidden)]
     pub fn copied_bytes(&self) -> usize {

@@ -96,8 +96,12 @@ impl Flat {
 
     /// The length of the longest member.
     pub(super) fn longest(&self) -> usize {
+        self.member_lens().max().unwrap_or(0)
+    }
+
+    pub(super) fn member_lens(&self) -> impl Iterator<Item = usize> {
         let mut buffer = Buffer::default();
-        self.entries().map(|entry| entry.key().joined(&mut buffer).len()).max().unwrap_or(0)
+        self.entries().map(move |entry| entry.key().joined(&mut buffer).len())
     }
 
     /// A member's rank and score.
