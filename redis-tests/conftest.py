@@ -1,10 +1,8 @@
-import os
-
 import pytest
-from servers import Server
+from servers import FLAVOURS, Server
 
 
-@pytest.fixture(params=os.environ.get("CT_SERVERS", "redis,valkey").split(","))
+@pytest.fixture(params=FLAVOURS)
 def start(request, tmp_path):
     """Starts servers of one flavour, and checks at the end that none has crashed."""
     started = []

@@ -14,7 +14,13 @@ from redis.retry import Retry
 
 ROOT = Path(__file__).resolve().parent.parent
 MODULE = Path(os.environ.get("CT_MODULE", ROOT / "target/debug/libredis_cuckoo_trie.so"))
-VALKEY = os.environ.get("CT_VALKEY", str(ROOT / ".valkey/bin/valkey-server"))
+# Each flavour's program. `redis` is the system's, which on Debian is 7.0.
+BINARIES = {
+    "redis": shutil.which("redis-server"),
+    "redis8": os.environ.get("CT_REDIS8", str(ROOT / ".redis8/bin/redis-server")),
+    "valkey": os.environ.get("CT_VALKEY", str(ROOT / ".valkey/bin/valkey-server")),
+}
+FLAVOURS = os.environ.get("CT_SERVERS", ",".join(BINARIES)).split(",")
 # A command to run each server under, such as valgrind.
 WRAPPER = shlex.split(os.environ.get("CT_SERVER_WRAPPER", ""))
 PATIENCE = 300 if WRAPPER else 60
@@ -24,10 +30,6 @@ def io_threads(flavour):
     """Options under which other threads read and parse commands, however light the load."""
     always = "--io-threads-always-active" if flavour == "valkey" else "--io-threads-do-reads"
     return ["--io-threads", 2, always, "yes"]
-
-
-def binary_of(flavour):
-    return shutil.which("redis-server") if flavour == "redis" else VALKEY
 
 
 def free_port():
@@ -67,7 +69,7 @@ class Server:
     def try_start(self):
         fixed = f"--bind 127.0.0.1 --port {self.port} --cluster-port {free_port()}"
         fixed += " --enable-debug-command yes --repl-diskless-sync-delay 0"
-        command = [*self.wrapper, binary_of(self.flavour), *fixed.split(), "--save", ""]
+        command = [*self.wrapper, BINARIES[self.flavour], *fixed.split(), "--save", ""]
         with open(self.directory / "server.log", "w") as log:
             self.process = subprocess.Popen(
                 command + self.options, cwd=self.directory, stdout=log, stderr=log

@@ -2,6 +2,7 @@
 
 import os
 import re
+from itertools import pairwise
 
 import pytest
 from recipes import Recipes
@@ -37,8 +38,15 @@ def valkey_has_its_own_way(command):
     return has_negative_offset or any(word in VALKEY_FLOATS for word in command)
 
 
+def is_listed_difference(command, flavour):
+    if flavour == "valkey":
+        return valkey_has_its_own_way(command)
+    # Redis 8.8 has AGGREGATE COUNT, which the module lacks.
+    return flavour == "redis8" and ("AGGREGATE", "COUNT") in pairwise(command)
+
+
 def compare(wire, command, wrap=lambda command: [command]):
-    if wire.flavour == "valkey" and valkey_has_its_own_way(command):
+    if is_listed_difference(command, wire.flavour):
         return None
     native, ours = (normal(wire.many(wrap(spelled))[-1]) for spelled in both(command))
     assert ours == native, command

@@ -175,7 +175,7 @@ def test_command_info_matches_the_native_twins(server):
         assert flags[0] - {b"module"} == flags[1] - {b"noscript"}, name
         # The key positions, then the tips, the key specs and the subcommands.
         assert (ours[3:6], ours[7:]) == (native[3:6], native[7:]), name
-        if server.flavour == "valkey":
+        if server.flavour != "redis":
             assert sorted(ours[6][1]) == sorted(native[6][1]), name
 
 

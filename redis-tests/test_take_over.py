@@ -11,8 +11,8 @@ from test_differential import (
     add_foreign_keys,
     in_script,
     in_transaction,
+    is_listed_difference,
     normal,
-    valkey_has_its_own_way,
 )
 from wire import Wire, block, plain
 from workload import Workload, counter, fill, spell
@@ -47,7 +47,7 @@ class Pair:
             each("FUNCTION", "LOAD", FUNCTIONS)
 
     def compare(self, command, wrap=lambda command: [command]):
-        if self.servers[0].flavour == "valkey" and valkey_has_its_own_way(command):
+        if is_listed_difference(command, self.servers[0].flavour):
             return None
         ours, native = (wire.many(wrap(command))[-1] for wire in self.wires)
         assert ours == native or ("-0" in str(native) and normal(ours) == normal(native)), command

@@ -83,23 +83,25 @@ need_node_packages() {
     done
 }
 
-# from_conda_forge FOLDER PACKAGE: installs the package in a folder of its own.
-from_conda_forge() {
-    say "Installing $2 from conda-forge."
-    micromamba create --quiet --yes --prefix "$1" --override-channels --channel conda-forge "$2" >&2 ||
-        fail "could not install $2 with micromamba."
+# need_server VARIABLE FOLDER PROGRAM VERSION: exports the variable as the program's path. Unless it is
+# set already, that is in a folder of conda-forge's packages, since Debian lacks these versions. The
+# folder stays off the PATH, where its redis-server would hide the system's.
+need_server() {
+    local variable=$1 folder=$ROOT/$2 program=$3 version=$4
+    local path=${!variable:-$folder/bin/$program}
+    export "$variable=$path"
+    has "$path" && return
+    [[ $path == "$folder"/* ]] || fail "$variable names no program: $path"
+    has micromamba ||
+        fail "$program $version is missing. Install micromamba, or set $variable to its path, and run this again."
+    say "Installing $program $version from conda-forge."
+    micromamba create --quiet --yes --prefix "$folder" --override-channels --channel conda-forge \
+        "$program=$version" >&2 || fail "could not install $program $version with micromamba."
 }
 
-# Debian has no Valkey 9, so it comes from conda-forge. Its folder stays off the PATH, because it
-# also has a redis-server that is Valkey.
-need_valkey() {
-    export CT_VALKEY=${CT_VALKEY:-$ROOT/.valkey/bin/valkey-server}
-    has "$CT_VALKEY" && return
-    [[ $CT_VALKEY == "$ROOT"/.valkey/* ]] || fail "CT_VALKEY names no program: $CT_VALKEY"
-    has micromamba ||
-        fail "Valkey is missing. Install micromamba, or set CT_VALKEY to a valkey-server 9.1, and run this again."
-    from_conda_forge "$ROOT/.valkey" valkey-server=9.1
-}
+need_redis8() { need_server CT_REDIS8 .redis8 redis-server 8.8; }
+
+need_valkey() { need_server CT_VALKEY .valkey valkey-server 9.1; }
 
 # build PACKAGE...: builds them for release.
 build() {

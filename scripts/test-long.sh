@@ -12,6 +12,7 @@ need_nightly() {
 
 # Many more thread schedules, seeds and random commands than the quick tests try.
 check_models() {
+    need_redis8
     need_valkey
     CT_SCHEDULES=50000 CT_SEEDS=5 CT_OPERATIONS=1000000 cargo test --package cuckoo-trie
     cargo build
@@ -53,17 +54,9 @@ check_valgrind() {
         redis-tests/test_keyspace.py::test_generic_commands
 }
 
-check_redis8() {
-    local folder=$TARGET/redis8
-    [[ -x $folder/bin/redis-server ]] || from_conda_forge "$folder" redis-server=8
-    need_node_packages
-    need_word_list
-    cargo build
-    PATH=$folder/bin:$PATH CT_SERVERS=redis pytest --quiet --numprocesses 4
-}
-
 check_tuned() {
     local module
+    need_redis8
     need_valkey
     need_node_packages
     module=$(scripts/build.sh)
@@ -137,7 +130,7 @@ check_aarch64() (
         pytest --quiet redis-tests/test_differential.py
 )
 
-all=(models fuzz sanitizer valgrind redis8 tuned soak aarch64)
+all=(models fuzz sanitizer valgrind tuned soak aarch64)
 (($#)) || set -- "${all[@]}"
 for check in "$@"; do
     declare -F "check_$check" >/dev/null || fail "unknown check $check. Choose from: ${all[*]}"

@@ -7,6 +7,7 @@ cd "$ROOT"
 
 need_build_tools
 need_redis
+need_redis8
 need_valkey
 need_word_list
 need g++ has c++
