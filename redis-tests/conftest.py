@@ -1,5 +1,7 @@
+import subprocess
+
 import pytest
-from servers import FLAVOURS, Server
+from servers import FLAVOURS, ROOT, Server
 
 
 @pytest.fixture(params=FLAVOURS)
@@ -25,3 +27,12 @@ def start(request, tmp_path):
 @pytest.fixture
 def server(start):
     return start()
+
+
+@pytest.fixture(scope="session")
+def neighbour(tmp_path_factory):
+    """The options that load another module."""
+    library = tmp_path_factory.mktemp("neighbour") / "neighbour.so"
+    source = ROOT / "redis-tests/neighbour.c"
+    subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-o", library, source], check=True)
+    return ["--loadmodule", library]

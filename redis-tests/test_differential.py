@@ -39,6 +39,10 @@ def valkey_has_its_own_way(command):
 
 
 def is_listed_difference(command, flavour):
+    # The module reads a cursor as Redis 7.0 does.
+    is_scan = command[0] in ("ZSCAN", "CT.SCAN") and len(command) > 2
+    if is_scan and flavour != "redis" and str(command[2])[:1] in ("", "-"):
+        return True
     if flavour == "valkey":
         return valkey_has_its_own_way(command)
     # Redis 8.8 has AGGREGATE COUNT, which the module lacks.

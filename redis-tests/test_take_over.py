@@ -85,8 +85,7 @@ def test_errors_are_native_and_extensions_are_off(start, server):
     errors = set()
     for _ in range(2 * STEPS):
         command = workload.mangled()
-        is_rank_arity = "RANK" in command[0] and len(command) > 3 and "REM" not in command[0]
-        if not (is_rank_arity or command[0].startswith("BPOP") and command[-1] in HUGE):
+        if not (command[0].startswith("BPOP") and command[-1] in HUGE):
             errors.add(str(pair.compare(spell(command, "Z"), in_transaction))[:40])
     assert sum("ERR" in error for error in errors) >= 10
     pair.compare(["DEL", "a"])

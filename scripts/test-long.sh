@@ -17,6 +17,8 @@ check_models() {
     CT_SCHEDULES=50000 CT_SEEDS=5 CT_OPERATIONS=1000000 cargo test --package cuckoo-trie
     cargo build
     CT_STEPS=12000 pytest --quiet redis-tests/test_differential.py
+    CT_ROUNDS=20 pytest --quiet redis-tests/test_every_way.py
+    CT_SCRIPT_CALLS=8500000 pytest --quiet redis-tests/test_handing_back.py
 }
 
 check_fuzz() {

@@ -9,7 +9,9 @@ pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Don
     let keys = algebra::input_keys(call.args, output)?;
     let sources = call.keys.sources(keys.clone())?;
     let is_all_native = || sources.iter().all(|source| source.ours().is_none());
-    if call.is_stand_in() && is_all_native() && (output != Output::Store || call.stores_natively())
+    if is_all_native()
+        && (output != Output::Store || call.stores_natively())
+        && call.may_hand_back()
     {
         drop(sources);
         return call.hand_back();

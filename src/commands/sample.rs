@@ -1,6 +1,6 @@
 //! `CT.RANDMEMBER`.
 
-use super::syntax::pick::{self, OUT_OF_RANGE};
+use super::syntax::pick::{self, OUT_OF_RANGE, Sample};
 use super::{Done, KEY, Listing, Shape};
 use crate::host::Call;
 
@@ -11,6 +11,15 @@ const PICK_BYTES: usize = 256;
 
 pub fn random_members(call: &mut Call<'_>) -> Done {
     let sample = pick::sample(call.args)?;
+    if let Some(&Sample { count, may_repeat: true, .. }) = sample.as_ref()
+        && call.may_hand_back()
+        && !call.keys.holds_cuckooset(KEY)
+    {
+        return call.sample_natively(count, |member_bytes| {
+            let fits = count <= MAX_REPEATED_BYTES / (member_bytes + PICK_BYTES);
+            if fits { Ok(()) } else { Err(OUT_OF_RANGE) }
+        });
+    }
     let (key, reply) = (call.keys.read(KEY)?, &mut call.reply);
     match (key.set(), sample) {
         (None, None) => reply.null(),

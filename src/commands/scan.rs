@@ -11,7 +11,7 @@ const NATIVE_CURSORS: u64 = 1 << 32;
 pub fn scan(call: &mut Call<'_>) -> Done {
     let (cursor, dialect) = (pick::cursor(call.args[2])?, dialect(call));
     // The set was exported during the scan. To the server our cursor would mean another place.
-    if call.is_stand_in() && cursor >= NATIVE_CURSORS && !call.keys.holds_cuckooset(KEY) {
+    if cursor >= NATIVE_CURSORS && call.may_hand_back() && !call.keys.holds_cuckooset(KEY) {
         return call.scan_natively_from_start();
     }
     let (key, reply) = (call.keys.read(KEY)?, &mut call.reply);

@@ -56,15 +56,15 @@ impl Drop for User {
 
 /// The name of the client's user. Other modules, and the scripts that they run, have none.
 fn user_name(context: Context, flags: Flags) -> Option<OwnedString> {
-    // Only the servers that have this function survive being asked for a user who is not there.
+    // Only newer servers survive being asked for a user who is not there.
     let is_safe_to_ask = CHECK_IN_DATABASE.is_some()
+        || server::is_redis_from(8, 8)
         || context.is_surely_connection(flags)
         || context.probe(c"", c"Cv", &[]).is_err_and(|why| why.errno != libc::ENOTSUP);
     // SAFETY: the context is live, and the server makes a new string or gives null.
-    unsafe {
-        let name = is_safe_to_ask.then(|| api!(RedisModule_GetCurrentUserName)(context.0))?;
-        (!name.is_null()).then(|| OwnedString::adopt(name))
-    }
+    is_safe_to_ask.then(|| unsafe {
+        OwnedString::adopt_if_any(api!(RedisModule_GetCurrentUserName)(context.0))
+    })?
 }
 
 impl Call<'_> {

@@ -8,6 +8,7 @@ use redis_module::raw::{RedisModuleCtx, RedisModuleString};
 
 use super::blocking::Ticket;
 use super::dispatch::Invoked;
+use super::routing::Scattered;
 use super::string::{OwnedString, bytes_of};
 use super::take_over::StandIn;
 use super::{Command, Context, Keyspace, Reply, guarded, internal};
@@ -45,8 +46,12 @@ impl Call<'_> {
     /// the `save` rules.
     #[inline]
     pub fn replicate(&self, changes: usize) {
-        // SAFETY: the context is live.
-        unsafe { api!(RedisModule_ReplicateVerbatim)(self.keys.context.0) };
+        if self.command.is_gathered() {
+            self.send(self.command.name, &self.keys.names[1..]);
+        } else {
+            // SAFETY: the context is live.
+            unsafe { api!(RedisModule_ReplicateVerbatim)(self.keys.context.0) };
+        }
         self.count_changes(changes);
     }
 
@@ -100,6 +105,9 @@ pub(super) unsafe fn with_call<T>(
     let outcome = guarded(|| {
         // SAFETY: the server keeps `argc` strings alive until the callback returns.
         let names = unsafe { std::slice::from_raw_parts(argv, argc as usize) };
+        let scattered =
+            command.is_gathered().then(|| Scattered::of(Context(context), names)).flatten();
+        let names = scattered.as_ref().map_or(names, |scattered| &scattered.names);
         // SAFETY: as above.
         let rest = names[1..].iter().map(|&name| unsafe { bytes_of(name) });
         let name = stand_in.map_or(command.name, StandIn::native).to_bytes();

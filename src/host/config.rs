@@ -7,7 +7,7 @@ use redis_module::raw::{self, RedisModuleCtx, RedisModuleString};
 
 use super::server::MainThread;
 use super::string::{OwnedString, bytes_of};
-use super::{Context, OK, guarded, take_over, workers};
+use super::{Context, OK, guarded, rewriting, take_over, workers};
 use sorted_set::{MAX_FLAT_MEMBER_LEN, MAX_MEMBERS, Settings};
 
 const FLAGS: u32 = raw::REDISMODULE_CONFIG_DEFAULT;
@@ -94,7 +94,7 @@ unsafe extern "C" fn apply(
     _: *mut *mut RedisModuleString,
 ) -> c_int {
     guarded(workers::resize);
-    guarded(take_over::follow_patterns);
+    guarded(rewriting::follow_settings);
     OK
 }
 

@@ -5,8 +5,9 @@ use std::ffi::{CStr, c_int};
 use redis_module::raw::{RedisModuleCtx, RedisModuleString};
 
 use super::call::with_call;
+use super::routing::{Routing, routing};
 use super::take_over::StandIn;
-use super::{Call, Command, Error, OK, admission};
+use super::{Call, Command, Error, OK};
 
 pub(super) type Callback =
     unsafe extern "C" fn(*mut RedisModuleCtx, *mut *mut RedisModuleString, c_int) -> c_int;
@@ -102,7 +103,7 @@ unsafe fn dispatch(
     unsafe {
         with_call(Invoked { command: &row.command, stand_in }, context, argv, argc, |call| {
             if row.counts_keys {
-                if admission::routes_by_first_key() {
+                if routing() != Routing::Asked {
                     call.check_other_keys()?;
                 } else if api!(RedisModule_IsKeysPositionRequest)(context) != 0 {
                     call.report_keys();

@@ -8,7 +8,7 @@ use errno::{Errno, errno, set_errno};
 use redis_module::raw::{self, RedisModuleCallReply, RedisModuleString};
 
 use super::string::OwnedString;
-use super::{Context, Error};
+use super::{Context, Error, filter};
 
 /// The reply to such a command.
 pub(super) struct Answer(NonNull<RedisModuleCallReply>);
@@ -35,7 +35,7 @@ impl Context {
         debug_assert!(format.to_bytes().ends_with(b"v"));
         set_errno(Errno(0));
         // SAFETY: the context is live, and the format names an array of strings and its length.
-        let reply = unsafe {
+        let reply = filter::as_own(|| unsafe {
             api!(RedisModule_Call)(
                 self.0,
                 name.as_ptr(),
@@ -43,7 +43,7 @@ impl Context {
                 args.as_ptr(),
                 args.len(),
             )
-        };
+        });
         (NonNull::new(reply).map(Answer), errno().0)
     }
 
@@ -81,8 +81,12 @@ impl Context {
 }
 
 impl Answer {
-    pub(super) fn as_ptr(&self) -> *mut RedisModuleCallReply {
-        self.0.as_ptr()
+    /// Its size in the protocol.
+    pub(super) fn bytes(&self) -> usize {
+        let mut len = 0;
+        // SAFETY: the reply is live.
+        unsafe { api!(RedisModule_CallReplyProto)(self.0.as_ptr(), &mut len) };
+        len
     }
 
     pub(super) fn whole(&self) -> Part<'_> {
@@ -98,6 +102,10 @@ impl Drop for Answer {
 }
 
 impl<'a> Part<'a> {
+    pub(super) fn as_ptr(self) -> *mut RedisModuleCallReply {
+        self.0
+    }
+
     /// The text of a string or an error, and else nothing.
     pub(super) fn bytes(self) -> &'a [u8] {
         let mut len = 0;

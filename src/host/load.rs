@@ -5,8 +5,8 @@ use std::ffi::c_int;
 use redis_module::raw::{self, RedisModuleCtx};
 
 use super::{
-    Context, ERR, OK, Row, admission, config, data_type, guarded, info, internal, log_warning,
-    registration, server, take_over,
+    Context, ERR, OK, Row, config, data_type, guarded, info, internal, log_warning, registration,
+    rewriting, routing, server, take_over,
 };
 
 const MODULE_VERSION: c_int = 100;
@@ -68,12 +68,13 @@ fn load(context: Context, argc: c_int, table: &[&'static Row]) -> Option<()> {
         | if server::is_valkey() { HANDLE_ATOMIC_SLOT_MIGRATION } else { 0 };
     // SAFETY: the context is that of loading.
     unsafe { api!(RedisModule_SetModuleOptions)(context.0, options as c_int) };
-    admission::choose_routing(context);
+    routing::start(context)?;
     config::register_configs(context)?;
     registration::register_commands(context, table)?;
     internal::register_internal(context)?;
     info::register_info(context)?;
     data_type::register_type(context)?;
     take_over::start(table);
+    rewriting::start(table);
     Some(())
 }

@@ -32,6 +32,8 @@ mod native;
 mod place;
 mod registration;
 mod reply;
+mod rewriting;
+mod routing;
 mod server;
 mod source;
 mod string;

@@ -7,7 +7,8 @@ use redis_module::raw::{self, RedisModuleCommandArg, RedisModuleCommandKeySpec};
 
 use super::command::ParamKind;
 use super::dispatch::Callback;
-use super::{Access, Command, Context, Keys, OK, Param, Row, admission};
+use super::routing::{Routing, routing};
+use super::{Access, Command, Context, Keys, OK, Param, Row};
 
 impl Command {
     fn acl_categories(&self, family: &str) -> String {
@@ -45,16 +46,9 @@ fn register(
     categories: &CStr,
     callback: Callback,
 ) -> Option<()> {
-    // Routing and tracking ignore key specs with a count, so such a command is asked for its keys.
-    let is_asked = command.counts_keys() && !admission::routes_by_first_key();
+    let is_asked = command.counts_keys() && routing() == Routing::Asked;
     let flags = CString::new([flags, if is_asked { " getkeys-api" } else { "" }].concat()).ok()?;
-    let mut key_specs: Vec<_> = command.keys.iter().map(|&keys| key_spec(keys)).collect();
-    if let ([Keys::Counted(index, _)], false) = (command.keys, is_asked) {
-        // Routing alone reads a spec with this flag, so the first key is not listed twice.
-        let mut first = key_spec(Keys::At(index + 1, Access::Measure));
-        first.flags |= u64::from(raw::REDISMODULE_CMD_KEY_NOT_KEY);
-        key_specs.push(first);
-    }
+    let mut key_specs = key_specs(command);
     // SAFETY: all zeros is a valid value of this C struct, and marks the end of the list.
     key_specs.push(unsafe { mem::zeroed() });
     let mut lists = Vec::new();
@@ -92,6 +86,30 @@ fn register(
             .is_none_or(|set| set(created, categories.as_ptr()) == OK);
         (categorised && api!(RedisModule_SetCommandInfo)(created, &info) == OK).then_some(())
     }
+}
+
+/// A server that does not ask for a command's keys may go by one range of them, which it makes of
+/// the specs that have no count.
+fn key_specs(command: &Command) -> Vec<RedisModuleCommandKeySpec> {
+    let mut specs: Vec<_> = command.keys.iter().map(|&keys| key_spec(keys)).collect();
+    let Some(&Keys::Counted(index, _)) = command.keys.last() else { return specs };
+    let mut range = key_spec(Keys::At(index + 1, Access::Measure));
+    // Only routing reads a spec with this flag, so no key is listed twice.
+    range.flags |= u64::from(raw::REDISMODULE_CMD_KEY_NOT_KEY);
+    let has_destination = specs.len() > 1;
+    match routing() {
+        Routing::BySpecs if !has_destination => specs.push(range),
+        Routing::Asked | Routing::BySpecs => {}
+        Routing::ByRange => {
+            if has_destination {
+                // A step means nothing for one key, but keeps this spec from being taken as the range.
+                specs[0].fk.range.keystep = 2;
+            }
+            range.fk.range.lastkey = -2;
+            specs.push(range);
+        }
+    }
+    specs
 }
 
 fn key_spec(keys: Keys) -> RedisModuleCommandKeySpec {

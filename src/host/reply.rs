@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use redis_module::raw;
 
-use super::invoke::Answer;
+use super::invoke::Part;
 use super::string::OwnedString;
 use super::{Context, server};
 use sorted_set::Score;
@@ -49,7 +49,7 @@ impl Reply<'_> {
             .get_or_insert_with(|| self.context.has_flag(raw::REDISMODULE_CTX_FLAGS_RESP3))
     }
 
-    pub(super) fn pass_on(&mut self, answer: &Answer) {
+    pub(super) fn pass_on(&mut self, answer: Part<'_>) {
         reply!(self, RedisModule_ReplyWithCallReply, answer.as_ptr());
     }
 

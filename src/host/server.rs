@@ -3,23 +3,25 @@
 use std::cell::RefCell;
 use std::ffi::{CStr, c_int, c_void};
 use std::ptr;
-use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicPtr, Ordering};
 
 use redis_module::raw::{self, RedisModuleCtx};
 
+use super::string::OwnedString;
 use super::{Context, OK};
 
-const REDIS_7_2: c_int = 0x0007_0200;
-
-static IS_REDIS_7_0: AtomicBool = AtomicBool::new(false);
+/// Major, minor and patch, a byte each. Valkey gives that of Redis 7.2.
+static VERSION: AtomicI32 = AtomicI32::new(0);
 static IS_VALKEY: AtomicBool = AtomicBool::new(false);
+static IS_CLUSTER_NODE: AtomicBool = AtomicBool::new(false);
 static DETACHED: AtomicPtr<RedisModuleCtx> = AtomicPtr::new(ptr::null_mut());
 
 pub(super) fn identify(context: Context) {
     IS_VALKEY.store(function(c"ValkeyModule_Alloc").is_some(), Ordering::Relaxed);
+    IS_CLUSTER_NODE.store(context.has_flag(raw::REDISMODULE_CTX_FLAGS_CLUSTER), Ordering::Relaxed);
     // SAFETY: the context is that of loading. The detached one is never freed.
     unsafe {
-        IS_REDIS_7_0.store(api!(RedisModule_GetServerVersion)() < REDIS_7_2, Ordering::Relaxed);
+        VERSION.store(api!(RedisModule_GetServerVersion)(), Ordering::Relaxed);
         DETACHED
             .store(api!(RedisModule_GetDetachedThreadSafeContext)(context.0), Ordering::Relaxed);
     }
@@ -27,7 +29,21 @@ pub(super) fn identify(context: Context) {
 
 #[inline]
 pub fn is_redis_7_0() -> bool {
-    IS_REDIS_7_0.load(Ordering::Relaxed)
+    VERSION.load(Ordering::Relaxed) < version(7, 2)
+}
+
+#[inline]
+pub(super) fn is_redis_from(major: u8, minor: u8) -> bool {
+    !is_valkey() && VERSION.load(Ordering::Relaxed) >= version(major, minor)
+}
+
+const fn version(major: u8, minor: u8) -> c_int {
+    c_int::from_be_bytes([0, major, minor, 0])
+}
+
+#[inline]
+pub(super) fn is_cluster_node() -> bool {
+    IS_CLUSTER_NODE.load(Ordering::Relaxed)
 }
 
 #[inline]
@@ -67,6 +83,13 @@ impl Flags {
         )
     }
 
+    /// Whether a script or another module runs the command. In a transaction only a script shows.
+    pub(super) fn is_nested(self) -> bool {
+        self.has(raw::REDISMODULE_CTX_FLAGS_LUA)
+            || self.has(raw::REDISMODULE_CTX_FLAGS_DENY_BLOCKING)
+                && !self.has(raw::REDISMODULE_CTX_FLAGS_MULTI)
+    }
+
     /// Whether the command comes from the primary or the AOF, and so may not be refused.
     #[inline]
     pub(super) fn must_obey(self) -> bool {
@@ -101,18 +124,35 @@ impl Context {
         unsafe { api!(RedisModule_GetClientId)(self.0) }
     }
 
+    /// A numeric config of the server, on those that can be asked.
+    pub(super) fn config_number(self, name: &CStr) -> Option<i64> {
+        let mut value = 0;
+        // SAFETY: the pointer was set at load, and the context is live.
+        let status =
+            unsafe { { raw::RedisModule_ConfigGetNumeric }?(self.0, name.as_ptr(), &mut value) };
+        (status == OK).then_some(value)
+    }
+
     /// Whether the client is known to be a connection, rather than a script's or a module's client.
-    /// Those can bear a connection's id, but on 7.0 they may never block.
+    /// Those can bear a connection's id. But they may not block, unless a module asks for that, and
+    /// have no user, unless it asks for that too.
     pub(super) fn is_surely_connection(self, flags: Flags) -> bool {
-        // SAFETY: with nothing to fill in, the server only looks the client up.
+        // SAFETY: the context is live, and the server makes a new string or gives null. Valkey
+        // survives being asked for a user who is not there.
         let is_listed = || unsafe {
-            api!(RedisModule_GetClientInfoById)(ptr::null_mut(), self.client_id()) == OK
+            let exists = |name| OwnedString::adopt_if_any(name).is_some();
+            exists(api!(RedisModule_GetClientUserNameById)(self.0, self.client_id()))
+                && (!is_valkey() || exists(api!(RedisModule_GetCurrentUserName)(self.0)))
         };
         !flags.has(raw::REDISMODULE_CTX_FLAGS_DENY_BLOCKING) && (is_redis_7_0() || is_listed())
     }
 
     /// Whether the client tracks keys for its cache, or runs for an unknown one that might.
     pub(super) fn may_track_keys(self) -> bool {
+        // Valkey crashes if it is asked about a running client that has no connection.
+        if !self.is_surely_connection(self.flags()) {
+            return true;
+        }
         // SAFETY: all zeros is a valid value of this C struct, which the server fills in as far as
         // its version says.
         unsafe {

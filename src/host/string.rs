@@ -40,6 +40,13 @@ impl OwnedString {
         Self(NonNull::new(string).expect("the server made a string"))
     }
 
+    /// # Safety
+    ///
+    /// As for `adopt`, or `string` is null.
+    pub(super) unsafe fn adopt_if_any(string: *mut RedisModuleString) -> Option<Self> {
+        NonNull::new(string).map(Self)
+    }
+
     pub(super) fn as_ptr(&self) -> *mut RedisModuleString {
         self.0.as_ptr()
     }

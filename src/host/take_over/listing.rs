@@ -1,19 +1,16 @@
 //! The scans: of the keys that are sorted sets, and of a set that has changed its type.
 
-use redis_module::raw::RedisModuleString;
-
 use super::renaming::is_chosen;
 use crate::host::invoke::Answer;
-use crate::host::keyspace::WRONG_TYPE;
 use crate::host::string::OwnedString;
-use crate::host::{Call, Context, Error};
+use crate::host::{Call, Error};
 
 /// Two scans stop at different places only if the first expired keys or ended a rehash.
 const MAX_TRIES: usize = 64;
 
-fn scan(context: Context, args: &[*mut RedisModuleString], kind: &[u8]) -> Option<Answer> {
+fn scan(call: &Call<'_>, kind: &[u8]) -> Option<Answer> {
     let option = [b"TYPE", kind].map(OwnedString::new);
-    context.ask(c"SCAN", c"v", &[args, OwnedString::as_ptrs(&option)].concat())
+    call.ask_server(&[&call.keys.names[1..], OwnedString::as_ptrs(&option)].concat())
 }
 
 /// The cursor and the keys, unless it is an error.
@@ -34,8 +31,7 @@ impl Call<'_> {
             return self.hand_back();
         }
         for _ in 0..MAX_TRIES {
-            let [native, ours] = [&b"zset"[..], b"cuckooset"]
-                .map(|kind| scan(self.keys.context, &self.keys.names[1..], kind));
+            let [native, ours] = [&b"zset"[..], b"cuckooset"].map(|kind| scan(self, kind));
             let Some(((cursor, native), (same, ours))) = page(&native).zip(page(&ours)) else {
                 return self.hand_back();
             };
@@ -55,7 +51,6 @@ impl Call<'_> {
     pub fn scan_natively_from_start(&mut self) -> Result<(), Error> {
         let (start, mut args) = (OwnedString::new(b"0"), self.keys.names[1..].to_vec());
         args[1] = start.as_ptr();
-        self.reply.pass_on(&self.keys.context.ask(c"ZSCAN", c"0Ev", &args).ok_or(WRONG_TYPE)?);
-        Ok(())
+        self.pass_on(self.ask_server(&args))
     }
 }

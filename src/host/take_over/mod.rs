@@ -4,11 +4,16 @@
 //! stand-in runs the twin's handler, and hands the command back to the server if its key is native.
 //! Replicas get the spelling that ran, `CT.` or native, and never reinterpret it.
 
+mod aliases;
+mod authorship;
+mod handing_back;
 mod import;
 mod listing;
 mod renaming;
+mod sampling;
+mod shared_name;
 mod stand_in;
 
 pub(super) use import::finish_import;
-pub(super) use renaming::{follow_patterns, set_patterns, start};
+pub(super) use renaming::{has_patterns, set_patterns, stand_in_for, start};
 pub(super) use stand_in::StandIn;

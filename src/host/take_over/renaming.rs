@@ -1,23 +1,29 @@
-//! The patterns, and the filter that acts on them.
+//! The patterns, and which commands they call for renaming.
 
 use std::sync::OnceLock;
 
 use crate::glob::Pattern;
-use crate::host::filter::{Filter, Incoming, Inspect};
+use crate::host::filter::Incoming;
 use crate::host::server::MainThread;
 use crate::host::{Command, Row};
 
-use super::StandIn;
+use super::{StandIn, aliases};
 
 /// That of `zremrangebyscore`.
 const MAX_NAME_LEN: usize = size_of::<Spelling>();
 
 static PATTERNS: MainThread<Vec<Pattern>> = MainThread::new(Vec::new());
-static FILTER: MainThread<Option<Filter>> = MainThread::new(None);
+static TWINS: OnceLock<Twins> = OnceLock::new();
 
-/// By the length of the native name, which alone lets most other commands pass.
-type Renaming = [Vec<(Spelling, &'static StandIn, &'static Command)>; MAX_NAME_LEN + 1];
-static RENAMING: OnceLock<Renaming> = OnceLock::new();
+/// What serves a native command.
+pub(in crate::host) type Twin = (&'static StandIn, &'static Command);
+
+#[derive(Default)]
+struct Twins {
+    /// By the length of the native name, which alone lets most other commands pass.
+    by_len: [Vec<(Spelling, Twin)>; MAX_NAME_LEN + 1],
+    has_aliases: bool,
+}
 
 /// A name's first and last bytes, which overlap. Among names of one length, one that is all letters has the
 /// spelling of only those that differ from it in case.
@@ -34,19 +40,18 @@ fn spelling(name: &[u8]) -> Option<Spelling> {
     Some(ends.map(|end| end | u64::from_le_bytes([b'a' ^ b'A'; 8])))
 }
 
-/// The last step of loading, since a filter would outlive a load that failed.
 pub(in crate::host) fn start(table: &[&'static Row]) {
-    let mut renaming = Renaming::default();
+    let mut twins = Twins::default();
     for row in table {
         if let Some((stand_in, _)) = &row.stand_in {
             stand_in.make_names(&row.command);
             let name = stand_in.native().to_bytes();
             let spelling = spelling(name).expect("a name has four letters or more");
-            renaming[name.len()].push((spelling, stand_in, &row.command));
+            twins.by_len[name.len()].push((spelling, (stand_in, &row.command)));
+            twins.has_aliases |= aliases::is_missing(stand_in.native());
         }
     }
-    RENAMING.get_or_init(|| renaming);
-    follow_patterns();
+    TWINS.get_or_init(|| twins);
 }
 
 pub(in crate::host) fn set_patterns(list: &[u8]) {
@@ -54,12 +59,8 @@ pub(in crate::host) fn set_patterns(list: &[u8]) {
     PATTERNS.with(|patterns| *patterns = words.map(Pattern::new).collect());
 }
 
-/// Has the filter registered only while there are patterns.
-pub(in crate::host) fn follow_patterns() {
-    let is_wanted = PATTERNS.with(|patterns| !patterns.is_empty());
-    FILTER.with(|filter| {
-        *filter = is_wanted.then(|| filter.take().unwrap_or_else(Filter::register::<Renaming>))
-    });
+pub(in crate::host) fn has_patterns() -> bool {
+    PATTERNS.with(|patterns| !patterns.is_empty())
 }
 
 #[inline]
@@ -67,29 +68,30 @@ pub(super) fn is_chosen(key: &[u8]) -> bool {
     PATTERNS.with(|patterns| patterns.iter().any(|pattern| pattern.matches(key)))
 }
 
-impl Inspect for Renaming {
-    #[inline]
-    fn inspect(incoming: Incoming<'_>) {
-        let twin = incoming.arg(0).and_then(|name| {
-            let (twins, sent) = (RENAMING.get()?.get(name.len())?, spelling(name)?);
-            twins.iter().find(|(native, ..)| *native == sent)
-        });
-        if let Some((_, stand_in, _)) = twin.filter(|(.., command)| is_for_us(&incoming, command)) {
-            incoming.rename(stand_in.name());
-        }
-    }
+#[inline]
+pub(super) fn twin_named(native: &[u8]) -> Option<Twin> {
+    let (twins, sent) = (TWINS.get()?.by_len.get(native.len())?, spelling(native)?);
+    twins.iter().find(|(spelling, _)| *spelling == sent).map(|&(_, twin)| twin)
+}
+
+#[inline]
+pub(in crate::host) fn stand_in_for(incoming: &Incoming<'_>) -> Option<Twin> {
+    let name = incoming.arg(0).filter(|_| !incoming.is_own)?;
+    let twin =
+        if TWINS.get()?.has_aliases { aliases::twin_sent_as(name) } else { twin_named(name) };
+    twin.filter(|(_, command)| is_for_us(incoming, command))
 }
 
 /// A command whose keys cannot be found stays native, and gets the server's own error.
 fn is_for_us(incoming: &Incoming<'_>, command: &Command) -> bool {
     let len = incoming.len();
-    if !command.takes(len) {
+    if !command.takes_natively(len) {
         return false;
     } else if command.keys.is_empty() {
         // `SCAN`, the one without keys.
         let asks_for_zsets =
             |at| incoming.has_word(at, "TYPE") && incoming.has_word(at + 1, "zset");
-        return (2..len).step_by(2).any(asks_for_zsets);
+        return has_patterns() && (2..len).step_by(2).any(asks_for_zsets);
     }
     command.keys.iter().any(|keys| {
         let mut indexes = keys.indexes(len, |index| incoming.arg(index)).unwrap_or_default();

@@ -8,23 +8,27 @@ use redis_module::raw::{self, RedisModuleString};
 
 use super::import;
 use super::renaming::is_chosen;
-use crate::host::invoke::Answer;
+use super::shared_name::SharedName;
 use crate::host::keyspace::WRONG_TYPE;
-use crate::host::string::OwnedString;
-use crate::host::{Access, Call, Command, Error, Keys, Reply, server};
+use crate::host::string::{OwnedString, bytes_of};
+use crate::host::{Call, Command, Error, Reply, server};
 
 /// Where every command that stores has its destination.
-const DESTINATION: usize = 1;
+pub(super) const DESTINATION: usize = 1;
 
 pub(in crate::host) struct StandIn {
     native: &'static CStr,
-    /// Its own name, the native command's and the `CT.` twin's. They are never freed.
-    names: [AtomicPtr<RedisModuleString>; 3],
+    /// What the native command is called on this server. It is never freed.
+    alias: AtomicPtr<RedisModuleString>,
+    name: SharedName,
+    /// That of the `CT.` twin.
+    twin_name: SharedName,
 }
 
 impl StandIn {
     pub(in crate::host) const fn new(native: &'static CStr) -> Self {
-        Self { native, names: [const { AtomicPtr::new(ptr::null_mut()) }; 3] }
+        let alias = AtomicPtr::new(ptr::null_mut());
+        Self { native, alias, name: SharedName::unset(), twin_name: SharedName::unset() }
     }
 
     pub(in crate::host) fn native(&self) -> &'static CStr {
@@ -36,22 +40,32 @@ impl StandIn {
     }
 
     pub(super) fn make_names(&self, twin: &Command) {
-        for (cell, name) in self.names.iter().zip([&self.registered_name(), self.native, twin.name])
-        {
-            cell.store(OwnedString::new(name.to_bytes()).leak(), Ordering::Relaxed);
-        }
+        self.set_alias(self.native.to_bytes());
+        self.name.set(&self.registered_name());
+        self.twin_name.set(twin.name);
     }
 
+    pub(super) fn set_alias(&self, alias: &[u8]) {
+        self.alias.store(OwnedString::new(alias).leak(), Ordering::Relaxed);
+    }
+
+    pub(in crate::host) fn alias(&self) -> *mut RedisModuleString {
+        self.alias.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn alias_to_call(&self) -> &'static CStr {
+        // SAFETY: the string is never freed, and the server ends each with a zero byte.
+        unsafe { CStr::from_ptr(bytes_of(self.alias()).as_ptr().cast()) }
+    }
+
+    #[inline]
     pub(in crate::host) fn name(&self) -> *mut RedisModuleString {
-        self.names[0].load(Ordering::Relaxed)
+        self.name.get()
     }
 
-    fn native_name(&self) -> *mut RedisModuleString {
-        self.names[1].load(Ordering::Relaxed)
-    }
-
+    #[inline]
     pub(in crate::host) fn twin_name(&self) -> *mut RedisModuleString {
-        self.names[2].load(Ordering::Relaxed)
+        self.twin_name.get()
     }
 }
 
@@ -69,12 +83,14 @@ impl Call<'_> {
             return self.hand_back();
         }
         // The server has checked the stand-in's name only.
-        self.check_permission(stand_in.native_name(), flags)?;
+        self.check_permission(stand_in.alias(), flags)?;
         self.reply =
             Reply::with_protocol(self.keys.context, flags.has(raw::REDISMODULE_CTX_FLAGS_RESP3));
         // A handler that fails has changed nothing and sent nothing.
         match (self.command.handler)(self) {
-            Err(error) if error == WRONG_TYPE || !self.has_cuckooset() => self.hand_back(),
+            Err(error) if error == WRONG_TYPE || !self.has_cuckooset() => {
+                self.hand_back_after(error)
+            }
             outcome => outcome,
         }
     }
@@ -91,36 +107,16 @@ impl Call<'_> {
         };
         self.is_stand_in() && (!is_chosen(self.args[DESTINATION]) || stays_native())
     }
-
-    /// Has the server run the native command, and passes on its reply.
-    pub fn hand_back(&mut self) -> Result<(), Error> {
-        let answer = if matches!(self.command.keys, [Keys::At(_, Access::Overwrite), ..]) {
-            self.store_through_server()
-        } else {
-            import::mirroring(self, || self.ask_server())
-        };
-        self.reply.pass_on(&answer.ok_or(WRONG_TYPE)?);
-        Ok(())
-    }
-
-    fn ask_server(&self) -> Option<Answer> {
-        // It is replicated, answers in the client's protocol, and gives refusals as replies.
-        self.keys.context.ask(self.stand_in?.native, c"!0Ev", &self.keys.names[1..])
-    }
-
-    /// A range of a native set may be stored under a chosen name.
-    fn store_through_server(&self) -> Option<Answer> {
-        let context = self.keys.context;
-        let converts = !context.flags().must_obey() && !self.stores_natively();
-        let answer = self.ask_server()?;
-        if converts && answer.whole().integer() > 0 {
-            context.ask(c"CT.IMPORT", c"!v", &[self.keys.names[DESTINATION]]);
-        }
-        Some(answer)
-    }
 }
 
 impl Command {
+    /// Whether the server lets its native twin have this many arguments.
+    #[inline]
+    pub(super) fn takes_natively(&self, len: usize) -> bool {
+        let is_too_new = || self.params.last().is_some_and(|last| last.token == Some(c"WITHSCORE"));
+        self.takes(len) && !(server::is_redis_7_0() && len > self.params.len() && is_too_new())
+    }
+
     /// The flags of its stand-in.
     pub(in crate::host) fn native_flags(&self) -> String {
         let is_barred =

@@ -1,0 +1,54 @@
+//! `ZRANDMEMBER` with repeats on a native key, the one reply that its set does not bound.
+//!
+//! The server builds the whole reply of a handed-back command before any of it reaches the client's
+//! buffer, where its limit applies. So the sample is asked for in parts.
+
+use crate::host::invoke::Answer;
+use crate::host::string::OwnedString;
+use crate::host::{Call, Error};
+
+const COUNT: usize = 2;
+const FIRST_PART: usize = 8;
+const MAX_PART: usize = 1024;
+const PART_BYTES: usize = 1 << 20;
+
+impl Call<'_> {
+    /// Replies with `count` members. `check` is given the bytes that one takes, by a first few.
+    pub fn sample_natively(
+        &mut self,
+        count: usize,
+        check: impl FnOnce(usize) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let mut part = count.min(FIRST_PART);
+        let answer = self.ask_for_sample(part);
+        // Under RESP2 a member and its score are two elements. An error has none.
+        let elements = answer.as_ref().map_or(0, |answer| answer.whole().elements().count());
+        let mut answer = match answer {
+            Some(answer) if elements > 0 => answer,
+            refusal => return self.pass_on(refusal),
+        };
+        if let Err(error) = check(answer.bytes() / part) {
+            // Returned, it would have the whole command handed back.
+            self.reply.error(&error);
+            return Ok(());
+        }
+        self.reply.array(elements / part * count);
+        let mut left = count;
+        loop {
+            answer.whole().elements().for_each(|element| self.reply.pass_on(element));
+            left -= part;
+            if left == 0 {
+                return Ok(());
+            }
+            part = (PART_BYTES * part / answer.bytes()).clamp(1, MAX_PART).min(2 * part).min(left);
+            answer = self.ask_for_sample(part).expect("the server has just run the same command");
+        }
+    }
+
+    fn ask_for_sample(&self, count: usize) -> Option<Answer> {
+        let count = OwnedString::new(format!("-{count}").as_bytes());
+        let mut names = self.keys.names.to_vec();
+        names[COUNT] = count.as_ptr();
+        self.ask_server(&names[1..])
+    }
+}
