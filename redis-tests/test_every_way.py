@@ -107,8 +107,11 @@ def outline(reply):
 def fill(server, cases, has_module):
     wire = Wire(server)
     server("FUNCTION", "LOAD", FUNCTIONS)
-    for case in cases:
-        assert not outline(("*", wire.many([*case.setup(has_module)]))), case
+    for start in range(0, len(cases), 20):
+        commands = [
+            command for case in cases[start : start + 20] for command in case.setup(has_module)
+        ]
+        assert not outline(("*", wire.many(commands)))
 
 
 @pytest.mark.parametrize(

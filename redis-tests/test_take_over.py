@@ -248,6 +248,30 @@ def test_the_default_user_is_checked_as_it_is_now(start, tmp_path):
         assert Wire(server)("ZADD", "a", 1, "m")[0] == kind
 
 
+@pytest.mark.parametrize("user", ["default", "user"])
+def test_no_permission_outlives_its_rule(server, user):
+    admin, wire = Wire(server), Wire(server)
+    admin("ACL", "SETUSER", "admin", "on", "nopass", "+@all")
+    admin("AUTH", "admin", "-")
+    for rules, allowed in [
+        ([], "ab"),
+        (["-zadd"], ""),
+        (["-zadd", "+zadd|a"], "a"),
+        (["-zadd", "(+zadd ~b)"], "b"),
+        ([], "ab"),
+    ]:
+        admin("ACL", "SETUSER", user, "reset", "on", "nopass", "~*", "+@all", *rules)
+        wire("AUTH", user, "-")
+        for key in "abab":
+            for wrap in [lambda command: [command], in_script, in_transaction]:
+                reply = wire.many(wrap(["ZADD", key, 1, "m"]))[-1]
+                assert ("('-'," not in str(reply)) == (key in allowed), (rules, key)
+    change = ["ACL", "SETUSER", user, "-zadd"]
+    add = ["ZADD", "a", 1, "m"]
+    _, (before, _, after) = wire.many([["MULTI"], add, change, add, ["EXEC"]])[-1]
+    assert before[0] == ":" and after[1].startswith(b"NOPERM")
+
+
 def test_a_command_that_the_server_has_disabled_stays_so(start):
     server = start("--cuckootrie.take-over", "*", "--rename-command", "ZADD", "")
     assert Wire(server)("ZADD", "a", 1, "m")[0] == "-"

@@ -227,8 +227,7 @@ impl WriteKey<'_> {
             if deletes {
                 api!(RedisModule_UnlinkKey)(key.0);
             }
-            drop(key);
-            api!(RedisModule_SignalModifiedKey)(context.0, name);
+            context.signalling_change(|| drop(key));
             let notify = api!(RedisModule_NotifyKeyspaceEvent);
             for event in events {
                 notify(context.0, raw::REDISMODULE_NOTIFY_ZSET, event.as_ptr(), name);

@@ -10,8 +10,6 @@ use super::{
 };
 
 const MODULE_VERSION: c_int = 100;
-/// Valkey's option for modules whose keys may move by atomic slot migration.
-const HANDLE_ATOMIC_SLOT_MIGRATION: u32 = 1 << 5;
 
 /// Defines the function that the server looks for, with the commands that it is to register.
 macro_rules! export_module {
@@ -62,12 +60,7 @@ fn load(context: Context, argc: c_int, table: &[&'static Row]) -> Option<()> {
         return None;
     }
     server::identify(context);
-    let options = raw::REDISMODULE_OPTIONS_HANDLE_IO_ERRORS
-        | raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED
-        | raw::REDISMODULE_OPTIONS_HANDLE_REPL_ASYNC_LOAD
-        | if server::is_valkey() { HANDLE_ATOMIC_SLOT_MIGRATION } else { 0 };
-    // SAFETY: the context is that of loading.
-    unsafe { api!(RedisModule_SetModuleOptions)(context.0, options as c_int) };
+    context.set_options();
     routing::start(context)?;
     config::register_configs(context)?;
     registration::register_commands(context, table)?;

@@ -10,6 +10,9 @@ use redis_module::raw::{self, RedisModuleCtx};
 use super::string::OwnedString;
 use super::{Context, OK};
 
+/// Valkey's option for modules whose keys may move by atomic slot migration.
+const HANDLE_ATOMIC_SLOT_MIGRATION: u32 = 1 << 5;
+
 /// Major, minor and patch, a byte each. Valkey gives that of Redis 7.2.
 static VERSION: AtomicI32 = AtomicI32::new(0);
 static IS_VALKEY: AtomicBool = AtomicBool::new(false);
@@ -122,6 +125,30 @@ impl Context {
     pub(super) fn client_id(self) -> u64 {
         // SAFETY: the context is live.
         unsafe { api!(RedisModule_GetClientId)(self.0) }
+    }
+
+    /// Declares what the module handles by itself. Closing a key then signals no change.
+    #[inline]
+    pub(super) fn set_options(self) {
+        self.set_options_with(raw::REDISMODULE_OPTION_NO_IMPLICIT_SIGNAL_MODIFIED);
+    }
+
+    /// Has the server signal a change to the key that `close` closes. Asking for the signal by the
+    /// key's name would make Redis 8.8 look it up again.
+    #[inline]
+    pub(super) fn signalling_change(self, close: impl FnOnce()) {
+        self.set_options_with(0);
+        close();
+        self.set_options();
+    }
+
+    #[inline]
+    fn set_options_with(self, more: u32) {
+        let options = raw::REDISMODULE_OPTIONS_HANDLE_IO_ERRORS
+            | raw::REDISMODULE_OPTIONS_HANDLE_REPL_ASYNC_LOAD
+            | if is_valkey() { HANDLE_ATOMIC_SLOT_MIGRATION } else { 0 };
+        // SAFETY: the context is live, and the server only stores the number.
+        unsafe { api!(RedisModule_SetModuleOptions)(self.0, (options | more) as c_int) };
     }
 
     /// A numeric config of the server, on those that can be asked.

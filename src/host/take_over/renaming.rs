@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use crate::glob::Pattern;
 use crate::host::filter::Incoming;
 use crate::host::server::MainThread;
-use crate::host::{Command, Row};
+use crate::host::{Command, Keys, Row};
 
 use super::{StandIn, aliases};
 
@@ -83,16 +83,25 @@ pub(in crate::host) fn stand_in_for(incoming: &Incoming<'_>) -> Option<Twin> {
 }
 
 /// A command whose keys cannot be found stays native, and gets the server's own error.
+#[inline]
 fn is_for_us(incoming: &Incoming<'_>, command: &Command) -> bool {
     let len = incoming.len();
-    if !command.takes_natively(len) {
-        return false;
-    } else if command.keys.is_empty() {
-        // `SCAN`, the one without keys.
-        let asks_for_zsets =
-            |at| incoming.has_word(at, "TYPE") && incoming.has_word(at + 1, "zset");
-        return has_patterns() && (2..len).step_by(2).any(asks_for_zsets);
-    }
+    command.takes_natively(len)
+        && match *command.keys {
+            [Keys::At(index, _)] => incoming.arg(index).is_some_and(is_chosen),
+            // `SCAN`, the one without keys.
+            [] => has_patterns() && scans_sorted_sets(incoming, len),
+            _ => has_chosen_key(incoming, command, len),
+        }
+}
+
+#[inline(never)]
+fn scans_sorted_sets(incoming: &Incoming<'_>, len: usize) -> bool {
+    (2..len).step_by(2).any(|at| incoming.has_word(at, "TYPE") && incoming.has_word(at + 1, "zset"))
+}
+
+#[inline(never)]
+fn has_chosen_key(incoming: &Incoming<'_>, command: &Command, len: usize) -> bool {
     command.keys.iter().any(|keys| {
         let mut indexes = keys.indexes(len, |index| incoming.arg(index)).unwrap_or_default();
         indexes.any(|index| incoming.arg(index).is_some_and(is_chosen))

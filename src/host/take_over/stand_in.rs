@@ -83,7 +83,7 @@ impl Call<'_> {
             return self.hand_back();
         }
         // The server has checked the stand-in's name only.
-        self.check_permission(stand_in.alias(), flags)?;
+        self.check_native_permission(stand_in, flags)?;
         self.reply =
             Reply::with_protocol(self.keys.context, flags.has(raw::REDISMODULE_CTX_FLAGS_RESP3));
         // A handler that fails has changed nothing and sent nothing.

@@ -1,5 +1,7 @@
 //! Asking whether a client's user may run a command.
 
+mod grants;
+
 use std::ffi::{CStr, CString, c_int, c_void};
 use std::ptr::{self, NonNull};
 use std::sync::LazyLock;
@@ -9,6 +11,7 @@ use smallvec::SmallVec;
 
 use super::server::{Flags, MainThread};
 use super::string::{OwnedString, bytes_of};
+use super::take_over::StandIn;
 use super::{Call, Context, Error, OK, server};
 
 type Argv = *mut *mut RedisModuleString;
@@ -35,6 +38,15 @@ impl User {
             .map(Self)
     }
 
+    /// Early releases of Redis 7.0 cannot be asked.
+    #[inline]
+    fn rules(&self) -> Option<OwnedString> {
+        // SAFETY: the pointer was set at load. The user is live, and the server gives a reference.
+        unsafe {
+            OwnedString::adopt_if_any({ raw::RedisModule_GetModuleUserACLString }?(self.0.as_ptr()))
+        }
+    }
+
     fn may_run(&self, context: Context, argv: &[*mut RedisModuleString]) -> bool {
         let (user, start, len) = (self.0.as_ptr(), argv.as_ptr().cast_mut(), argv.len() as c_int);
         // SAFETY: the user and the strings are live, and the server only reads them.
@@ -55,10 +67,11 @@ impl Drop for User {
 }
 
 /// The name of the client's user. Other modules, and the scripts that they run, have none.
+#[inline]
 fn user_name(context: Context, flags: Flags) -> Option<OwnedString> {
     // Only newer servers survive being asked for a user who is not there.
-    let is_safe_to_ask = CHECK_IN_DATABASE.is_some()
-        || server::is_redis_from(8, 8)
+    let is_safe_to_ask = server::is_redis_from(8, 8)
+        || CHECK_IN_DATABASE.is_some()
         || context.is_surely_connection(flags)
         || context.probe(c"", c"Cv", &[]).is_err_and(|why| why.errno != libc::ENOTSUP);
     // SAFETY: the context is live, and the server makes a new string or gives null.
@@ -67,28 +80,61 @@ fn user_name(context: Context, flags: Flags) -> Option<OwnedString> {
     })?
 }
 
+/// `name` is that of the running client's user.
+#[inline]
+fn with_user<T>(name: &OwnedString, work: impl FnOnce(Option<&User>) -> T) -> T {
+    if name.bytes() != b"default" {
+        return work(User::named(name).as_ref());
+    }
+    DEFAULT_USER.with(|user| {
+        if user.is_none() {
+            *user = User::named(name);
+        }
+        work(user.as_ref())
+    })
+}
+
 impl Call<'_> {
+    /// For a stand-in that the server has allowed: whether it would allow the native command too.
+    #[inline]
+    pub(super) fn check_native_permission(
+        &self,
+        stand_in: &StandIn,
+        flags: Flags,
+    ) -> Result<(), Error> {
+        let Some(name) = user_name(self.keys.context, flags) else { return Ok(()) };
+        let is_allowed = with_user(&name, |user| {
+            user.is_some_and(|user| {
+                let check = || user.may_run(self.keys.context, &self.sent_to(stand_in.alias()));
+                user.rules()
+                    .map_or_else(check, |rules| grants::allow(rules, stand_in.native(), check))
+            })
+        });
+        if is_allowed {
+            Ok(())
+        } else {
+            self.refuse(User::named(&name), &self.sent_to(stand_in.alias()))
+        }
+    }
+
     /// Checks the arguments as if the client had sent them to the command of this live name.
     pub(super) fn check_permission(
         &self,
         command: *mut RedisModuleString,
         flags: Flags,
     ) -> Result<(), Error> {
-        let context = self.keys.context;
+        let (context, argv) = (self.keys.context, &self.sent_to(command));
         let Some(name) = user_name(context, flags) else { return Ok(()) };
-        let argv = &mut SmallVec::<[_; 16]>::from_slice(self.keys.names);
-        argv[0] = command;
-        let may_default_run = |user: &mut Option<User>| {
-            *user = user.take().or_else(|| User::named(&name));
-            user.as_ref().is_some_and(|user| user.may_run(context, argv))
-        };
-        if name.bytes() == b"default" && DEFAULT_USER.with(may_default_run) {
+        if with_user(&name, |user| user.is_some_and(|user| user.may_run(context, argv))) {
             return Ok(());
         }
-        match User::named(&name) {
-            Some(user) if user.may_run(context, argv) => Ok(()),
-            user => self.refuse(user, argv),
-        }
+        self.refuse(User::named(&name), argv)
+    }
+
+    fn sent_to(&self, command: *mut RedisModuleString) -> SmallVec<[*mut RedisModuleString; 16]> {
+        let mut argv = SmallVec::from_slice(self.keys.names);
+        argv[0] = command;
+        argv
     }
 
     /// Gives the server's own error, and an entry in `ACL LOG`. A user that another module made
