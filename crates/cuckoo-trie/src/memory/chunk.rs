@@ -46,6 +46,10 @@ impl Chunk {
         self.region.is_ready()
     }
 
+    pub(super) fn stop_waiting(&self) {
+        self.region.set_ready();
+    }
+
     pub(super) fn has_lost_parts(&self) -> bool {
         self.history != History::Unbroken
     }

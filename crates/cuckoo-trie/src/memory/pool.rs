@@ -138,6 +138,11 @@ impl Pool {
         is_waiting.then_some(Misplaced::Soon)
     }
 
+    /// Has new chunks used at once. Whoever first writes to a page then faults it in.
+    pub(crate) fn stop_waiting(&self) {
+        self.state().chunks.iter().for_each(Chunk::stop_waiting);
+    }
+
     pub(crate) fn can_tighten(&self) -> bool {
         self.state().slack_chunk().is_some()
     }

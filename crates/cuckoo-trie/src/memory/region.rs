@@ -63,7 +63,7 @@ impl HugeRegion {
         if advice::start(&region) {
             return region;
         }
-        region.is_ready.store(true, Ordering::Relaxed);
+        region.set_ready();
         region
     }
 
@@ -71,7 +71,11 @@ impl HugeRegion {
         &self.region
     }
 
-    /// Whether using it will not wait for its pages.
+    pub(super) fn set_ready(&self) {
+        self.is_ready.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether its pages have been faulted in, or are not to be waited for.
     pub(super) fn is_ready(&self) -> bool {
         self.is_ready.load(Ordering::Relaxed)
     }
@@ -80,7 +84,6 @@ impl HugeRegion {
 #[cfg(all(target_os = "linux", not(miri)))]
 mod advice {
     use std::ops::Range;
-    use std::sync::atomic::Ordering;
     use std::sync::{Arc, LazyLock};
 
     use super::HugeRegion;
@@ -148,7 +151,7 @@ mod advice {
                     region.advise(start..start + HUGE_PAGE, MADV_COLLAPSE);
                 }
             }
-            region.upgrade().inspect(|region| region.is_ready.store(true, Ordering::Relaxed));
+            region.upgrade().inspect(|region| region.set_ready());
         };
         std::thread::Builder::new().name("ct-prefault".into()).spawn(prefault).is_ok()
     }

@@ -1,7 +1,6 @@
 //! Loading sorted keys in bulk.
 
 use std::sync::Arc;
-use std::time::Duration;
 use std::{error, fmt};
 
 use super::RankedTrie;
@@ -20,8 +19,6 @@ const CUT_LEEWAY: usize = 16;
 const MAX_TRAINING_GAP: usize = 64;
 /// The staged keys are weighed this many times on the way to a full arena.
 const WEIGHING_SHARE: usize = 128;
-/// How often to look whether a new chunk of memory is ready.
-const CHUNK_POLL: Duration = Duration::from_micros(200);
 
 /// Makes a [`RankedTrie`] from keys in ascending order, several times faster than inserts do.
 pub struct Builder<L: Layout = Plain> {
@@ -167,7 +164,7 @@ impl<L: Layout> Builder<L> {
         while self.trie.can_compact() {
             self.trie.compact_step();
             if self.trie.is_waiting() {
-                std::thread::sleep(CHUNK_POLL);
+                self.trie.rebuilder.pool().stop_waiting();
             }
         }
         self.trie
