@@ -1,6 +1,6 @@
 //! The commands: one table, and a file of handlers for each family.
 //!
-//! A handler parses and checks all that it needs before it changes anything.
+//! A handler parses and checks all that it needs before it changes anything, and replies last.
 
 mod algebra;
 mod convert;
@@ -53,7 +53,7 @@ fn refused(refusal: Refusal) -> Error {
 
 /// Ends a command that stores its result in its first key.
 fn store(call: &mut Call<'_>, set: SortedSet, event: &CStr) {
-    call.reply.count(set.len());
+    let len = set.len();
     if !set.is_empty() && call.stores_natively() {
         call.keys.replace_natively(KEY, &set, event);
         call.replicate(1);
@@ -61,4 +61,5 @@ fn store(call: &mut Call<'_>, set: SortedSet, event: &CStr) {
     } else if call.keys.replace(KEY, set, event) {
         call.replicate(1);
     }
+    call.reply.count(len);
 }

@@ -29,6 +29,12 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
             trimmed = set.remove_range(&excess, &settings);
         }
     }
+    let events = [if update.increments { c"zincr" } else { c"zadd" }, c"zremrangebyrank"];
+    let events = &events[usize::from(added + changed == 0)..1 + usize::from(trimmed > 0)];
+    if !events.is_empty() {
+        key.commit_all(events);
+        call.replicate(added + changed + trimmed);
+    }
     if update.increments {
         call.reply.score_or_null(match last {
             Outcome::Added(score) | Outcome::Changed(score) | Outcome::Unchanged(score) => {
@@ -39,23 +45,17 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
     } else {
         call.reply.count(added + if request.counts_changes { changed } else { 0 });
     }
-    let events = [if update.increments { c"zincr" } else { c"zadd" }, c"zremrangebyrank"];
-    let events = &events[usize::from(added + changed == 0)..1 + usize::from(trimmed > 0)];
-    if !events.is_empty() {
-        key.commit_all(events);
-        call.replicate(added + changed + trimmed);
-    }
     Ok(())
 }
 
 pub fn remove(call: &mut Call<'_>) -> Done {
     let mut key = call.keys.write(KEY)?;
     let removed = key.set_mut().map_or(0, |mut set| set.remove_many(&call.args[2..], &settings()));
-    call.reply.count(removed);
     if removed > 0 {
         key.commit(c"zrem");
         call.replicate(removed);
     }
+    call.reply.count(removed);
     Ok(())
 }
 

@@ -5,9 +5,9 @@ use std::ffi::CStr;
 use super::syntax::number;
 use super::syntax::pick::{self, Pop};
 use super::syntax::take::{self, Unit};
-use super::{Done, KEY, Listing, Shape};
+use super::{Done, KEY, Shape};
 use crate::host::{Awaited, Call, Error, Reply, settings};
-use sorted_set::{Bounds, Buffer, Direction, Range, Score, ScoreCut};
+use sorted_set::{Bounds, Buffer, Direction, MemberList, Range, Score, ScoreCut};
 
 /// How a pop replies.
 #[derive(Clone, Copy, PartialEq)]
@@ -65,17 +65,14 @@ fn pop_from(
             return Ok(false);
         }
     }
-    let (reply, name) = (&mut call.reply, call.args[index]);
+    let (mut sole, mut several) = (None, MemberList::default());
     if count == 1 {
         let rank = if pop.direction == Direction::Forward { 0 } else { set.len() - 1 };
         let mut member = Buffer::default();
-        let score = set.take(rank, &mut member, &settings());
-        style.start(reply, name, 1).add(reply, &member, score);
+        sole = Some((set.take(rank, &mut member, &settings()), member));
     } else {
-        let mut listing = Listing::new(style.start(reply, name, count));
-        set.take_range(&Range::first(count, pop.direction), &settings(), |members| {
-            members.for_each(|member| listing.add(reply, member))
-        });
+        let range = Range::first(count, pop.direction);
+        set.take_range(&range, &settings(), |members| several.extend(members));
     }
     drop(set);
     if count > 0 {
@@ -85,6 +82,13 @@ fn pop_from(
             // A replica must not block or read its clock, and needs only the key that was used.
             (_, Direction::Forward) => call.replicate_as(c"CT.POPMIN", index, count),
             (_, Direction::Reverse) => call.replicate_as(c"CT.POPMAX", index, count),
+        }
+    }
+    let shape = style.start(&mut call.reply, call.args[index], count);
+    match &sole {
+        Some((score, member)) => shape.add(&mut call.reply, member, *score),
+        None => {
+            several.iter().for_each(|(member, score)| shape.add(&mut call.reply, member, score))
         }
     }
     Ok(true)

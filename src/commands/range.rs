@@ -51,7 +51,6 @@ pub fn remove(call: &mut Call<'_>, by: By) -> Done {
     let range = Range::new(range::bounds(by, call.args[2], call.args[3])?);
     let mut key = call.keys.write(KEY)?;
     let removed = key.set_mut().map_or(0, |mut set| set.remove_range(&range, &settings()));
-    call.reply.count(removed);
     if removed > 0 {
         key.commit(match by {
             By::Rank => c"zremrangebyrank",
@@ -60,5 +59,6 @@ pub fn remove(call: &mut Call<'_>, by: By) -> Done {
         });
         call.replicate(removed);
     }
+    call.reply.count(removed);
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use super::syntax::take;
 use super::{Done, KEY, Shape, pop, refused};
-use crate::host::{Call, settings};
+use crate::host::{Call, Reply, settings};
 use sorted_set::{
     Direction, MAX_MEMBERS, MemberList, Outcome, Refusal, Score, Selection, SortedSet, Update,
 };
@@ -11,18 +11,15 @@ const DESTINATION: usize = 2;
 
 pub fn pop_by_score(call: &mut Call<'_>) -> Done {
     let range = take::pop_by_score(call.args)?;
-    let (mut key, reply) = (call.keys.write(KEY)?, &mut call.reply);
-    let Some(mut set) = key.set_mut() else {
-        reply.array(0);
-        return Ok(());
-    };
-    let count =
-        set.take_range(&range, &settings(), |members| Shape::new(true, reply).list(reply, members));
-    drop(set);
-    if count > 0 {
-        key.commit(pop::event(range.direction));
-        call.replicate(count);
+    let (mut key, mut taken) = (call.keys.write(KEY)?, MemberList::default());
+    if let Some(mut set) = key.set_mut() {
+        set.take_range(&range, &settings(), |members| taken.extend(members));
     }
+    if !taken.is_empty() {
+        key.commit(pop::event(range.direction));
+        call.replicate(taken.len());
+    }
+    reply_with(&mut call.reply, &taken);
     Ok(())
 }
 
@@ -36,9 +33,8 @@ pub fn move_by_score(call: &mut Call<'_>) -> Done {
     if moved.len() > room && !is_in_place {
         return Err(refused(Refusal::TooManyMembers));
     }
-    let members = moved.iter().map(|(member, score)| (member.into(), score));
-    Shape::new(true, &mut call.reply).list(&mut call.reply, members);
     if moved.is_empty() {
+        call.reply.array(0);
         return Ok(());
     }
     // In place only scores change, so the key never goes away, and keeps its expiry.
@@ -58,7 +54,13 @@ pub fn move_by_score(call: &mut Call<'_>) -> Done {
     if removed + changed > 0 {
         call.replicate(removed + changed);
     }
+    reply_with(&mut call.reply, &moved);
     Ok(())
+}
+
+fn reply_with(reply: &mut Reply<'_>, members: &MemberList) {
+    Shape::new(true, reply)
+        .list(reply, members.iter().map(|(member, score)| (member.into(), score)));
 }
 
 /// Returns how many members were added or changed.
