@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use redis_module::raw::{RedisModuleDefragCtx, RedisModuleString};
 
 use super::value::Value;
-use super::{OK, guarded};
+use super::{OK, guarded, settings, upkeep};
 
 /// Saves all other allocations the cost of a thread-local.
 static IS_RUNNING: AtomicBool = AtomicBool::new(false);
@@ -57,14 +57,15 @@ pub(super) unsafe extern "C" fn defrag(
     let is_unfinished = guarded(|| unsafe {
         let (mut step, mut set) = (0, Value::at(*value));
         let can_resume = api!(RedisModule_DefragCursorGet)(context, &mut step) == OK;
-        while set.set_mut().reallocate(step as usize) {
+        let mut is_unfinished = false;
+        while !is_unfinished && set.set_mut().reallocate(step as usize, &settings()) {
             step += 1 as c_ulong;
-            if can_resume && api!(RedisModule_DefragShouldStop)(context) != 0 {
-                return api!(RedisModule_DefragCursorSet)(context, step) == OK;
-            }
+            is_unfinished = can_resume
+                && api!(RedisModule_DefragShouldStop)(context) != 0
+                && api!(RedisModule_DefragCursorSet)(context, step) == OK;
         }
-        *value = set.as_ptr();
-        false
+        upkeep::follow(value.replace(set.as_ptr()), &set);
+        is_unfinished
     });
     IS_RUNNING.store(false, Ordering::Relaxed);
     CONTEXT.set(ptr::null_mut());

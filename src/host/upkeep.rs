@@ -58,6 +58,16 @@ pub(super) fn cancel(set: *mut c_void) {
     }
 }
 
+/// Keeps a set on the list, if it is there, under its new word.
+pub(super) fn follow(old: *mut c_void, set: &Value) {
+    if IS_TIMER_SET.load(Ordering::SeqCst) {
+        let mut waiting = waiting();
+        if waiting.remove(&Waiting(old)) {
+            waiting.insert(Waiting(set.as_ptr()));
+        }
+    }
+}
+
 fn set_timer(pause_ms: i64) {
     Timer::start(pause_ms, work_for_a_slice);
 }

@@ -16,6 +16,7 @@ mod member_list;
 pub mod persistence;
 mod range;
 mod ranks;
+mod reallocation;
 mod removal;
 mod sample;
 mod score;
@@ -27,7 +28,9 @@ mod snapshot;
 mod tests;
 mod update;
 
-pub use algebra::{Aggregate, Fate, Operand, difference, intersection, intersection_len, union};
+pub use algebra::{
+    Aggregate, Fate, Operand, difference, intersection, intersection_len, union,
+};
 pub use buffer::Buffer;
 pub use builder::{Refusal, SetBuilder};
 pub use cuckoo_trie::{Direction, PackedKey as Key};
@@ -176,15 +179,6 @@ impl SortedSet {
             each(self.add(member, *score, update, settings));
             members = rest;
         }
-    }
-
-    /// Moves part `step` of the set into fresh allocations. Returns whether more parts follow.
-    pub fn reallocate(&mut self, step: usize) -> bool {
-        match self.0.get_mut() {
-            Encoded::Flat(flat) => *flat = flat.clone(),
-            Encoded::Indexed(set) => return set.reallocate(step),
-        }
-        false
     }
 
     fn promote(&mut self, settings: &Settings) {

@@ -162,6 +162,7 @@ impl<R: Records> Ledger<R> {
     /// Moves a shard to fresh allocations. Its records keep their numbers.
     pub(super) fn reallocate(&mut self, number: u32) {
         self.numbered[number as usize] = Some(Arc::new(self.shard(number).clone()));
+        self.shard_mut(number).reallocate_long_keys();
     }
 
     /// Takes note of a key that has been added to shard `index`, or if `sign` is -1 removed.

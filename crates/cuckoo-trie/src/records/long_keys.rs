@@ -8,6 +8,9 @@ pub(crate) fn long_bytes(len: usize) -> usize {
     len + len / 16 + 48
 }
 
+/// An allocator gives a longer key pages of its own, which fragment nothing.
+const MAX_MOVED_LEN: usize = 16 << 10;
+
 #[derive(Clone, Default)]
 pub(super) struct LongKeys(OnceLock<Box<boxcar::Vec<Arc<[u8]>>>>);
 
@@ -26,6 +29,19 @@ impl LongKeys {
     #[cold]
     pub(super) fn get(&self, number: u16) -> &Arc<[u8]> {
         &self.0.get().expect("there is a long key")[number.into()]
+    }
+
+    /// Moves the keys that nothing else shares to fresh allocations.
+    pub(super) fn reallocate(&mut self) {
+        let Some(keys) = self.0.get_mut() else { return };
+        for number in 0..keys.count() {
+            if let Some(key) = keys.get_mut(number)
+                && key.len() <= MAX_MOVED_LEN
+                && Arc::strong_count(key) == 1
+            {
+                *key = Arc::from(&key[..]);
+            }
+        }
     }
 
     #[cold]

@@ -166,6 +166,8 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
     /// The key without the shard's prefix.
     fn suffix(&self, record: Record) -> Suffix<'_>;
     fn long_key(&self, record: Record) -> Option<&Arc<[u8]>>;
+    /// A clone shares them, and so does not move them.
+    fn reallocate_long_keys(&mut self);
     /// The bytes from this record to the one that lies after it.
     fn size(&self, record: Record) -> usize;
 

@@ -269,6 +269,10 @@ impl Records for Plain {
         self.reach.prefetch(&self.arena, Self::offset(record));
     }
 
+    fn reallocate_long_keys(&mut self) {
+        self.long_keys.reallocate();
+    }
+
     fn saved_bytes(&self) -> usize {
         0
     }

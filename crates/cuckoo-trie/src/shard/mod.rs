@@ -60,6 +60,10 @@ impl<R: Records> Shard<R> {
         self.records.usage().keys()
     }
 
+    pub(crate) fn reallocate_long_keys(&mut self) {
+        self.records.reallocate_long_keys();
+    }
+
     pub(crate) fn has_long_keys(&self) -> bool {
         self.records.usage().long_live() > 0
     }

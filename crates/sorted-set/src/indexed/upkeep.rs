@@ -1,9 +1,10 @@
 //! What an indexed set does between commands.
 
+use std::mem;
 use std::time::Instant;
 
 use super::rest::Reading;
-use super::{Indexed, Scores};
+use super::{Indexed, Score, Scores};
 
 /// How many members, or leaves of a retired tree, each step deals with.
 const IDLE_STEP: usize = 512;
@@ -65,10 +66,20 @@ impl Indexed {
 
     /// Moves part `step` into fresh allocations. Returns whether more parts follow.
     pub(crate) fn reallocate(&mut self, step: usize) -> bool {
-        let has_more = self.trie.reallocate(step);
-        match &mut self.scores {
-            Scores::Ordered(order) => order.reallocate(step) || has_more,
-            Scores::Equal(_) => has_more,
-        }
+        let mut has_more = self.trie.reallocate(step);
+        self.scores = match mem::replace(&mut self.scores, Scores::Equal(Score::ZERO)) {
+            Scores::Ordered(mut order) => {
+                has_more |= order.reallocate(step);
+                Scores::Ordered(if step == 0 { Box::new(*order) } else { order })
+            }
+            equal => equal,
+        };
+        has_more
+    }
+
+    /// Takes over the history of the set that this is a copy of, so that its cursors and version hold.
+    pub(crate) fn succeed(&mut self, original: &mut Self) {
+        mem::swap(&mut self.removals, &mut original.removals);
+        (self.changes, self.peak_len) = (original.changes, original.peak_len);
     }
 }

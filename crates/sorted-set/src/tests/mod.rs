@@ -298,7 +298,7 @@ fn batches_pops_and_long_removals_match_a_model() {
             assert!(set.version() != version || model == before);
             if round % 10 == 0 {
                 let version = set.version();
-                _ = (0..).all(|step| set.reallocate(step));
+                _ = (0..).all(|step| set.reallocate(step, &settings));
                 set.indexed().inspect(|set| set.check());
                 assert_eq!(
                     (owned(set.select(&everything)), set.version()),

@@ -345,6 +345,10 @@ impl Records for Packed {
         self.reach.prefetch(&self.arena, Self::offset(record));
     }
 
+    fn reallocate_long_keys(&mut self) {
+        self.long_keys.reallocate();
+    }
+
     fn saved_bytes(&self) -> usize {
         self.saved.get() as usize
     }
