@@ -168,13 +168,12 @@ def test_a_refused_store_changes_nothing(start, server, meanwhile, code):
 
 @pytest.mark.parametrize("command", [["CT.UNION", 2, "a", "b"], STORE], ids=["read", "store"])
 def test_a_killed_client_leaks_nothing_and_the_server_can_stop(server, command):
-    Wire(server).many([COUNT, ["COPY", "a", "kept"]])
+    Wire(server).many([command, ["COPY", "a", "kept"]])
     allocated = server.info("cuckootrie_allocated_bytes")
     for _ in range(3):
         wire = Wire(server)
         while_out(server, command, ["CLIENT", "KILL", "ID", wire("CLIENT", "ID")[1]], wire=wire)
     wait_until(lambda: server.info("cuckootrie_allocated_bytes") < allocated + 20_000)
-    assert server("EXISTS", "out") == 0
 
     in_one_turn(server, (Wire(server), [command]))
     assert server.restart()("CT.CARD", "a") == SIZE

@@ -1,5 +1,7 @@
 //! Union, intersection and difference.
 
+use std::slice;
+
 use super::syntax::algebra::{self, Operation, Options, Output};
 use super::{Done, Shape, dialect, refused};
 use crate::host::{Call, Reply, Workload, settings};
@@ -7,24 +9,26 @@ use sorted_set::{Fate, Input, MemberList, Operand, SortedSet};
 
 pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Done {
     let keys = algebra::input_keys(call.args, output)?;
-    let sources = call.keys.sources(keys.clone())?;
-    let is_all_native = || sources.iter().all(|source| source.ours().is_none());
-    if is_all_native()
-        && (output != Output::Store || call.stores_natively())
+    let options =
+        algebra::options(&call.args[keys.end..], keys.len(), operation, output, dialect(call));
+    // This comes before any key is read, or the server would report each missing one a second time.
+    if call.is_stand_in()
+        && !call.keys.has_own_source(keys.clone())?
+        && (options.is_err() || output != Output::Store || call.stores_natively())
         && call.may_hand_back()
     {
-        drop(sources);
         return call.hand_back();
     }
-    let options =
-        algebra::options(&call.args[keys.end..], keys.len(), operation, output, dialect(call))?;
-    let sizes = sources.iter().map(Input::len);
-    let (members, event) = match operation {
-        Operation::Union => (sizes.sum(), c"zunionstore"),
-        Operation::Intersection => (sizes.min().unwrap_or(0) * keys.len(), c"zinterstore"),
-        Operation::Difference => (sources[0].len() * keys.len(), c"zdiffstore"),
+    let (sources, options) = (call.sources(keys.clone())?, options?);
+    let smallest = || sources.iter().min_by_key(|source| source.len()).unwrap_or(&sources[0]);
+    let (kept, rounds, event) = match operation {
+        Operation::Union => (&sources[..], 1, c"zunionstore"),
+        Operation::Intersection => (slice::from_ref(smallest()), keys.len(), c"zinterstore"),
+        Operation::Difference => (&sources[..1], keys.len(), c"zdiffstore"),
     };
-    let workload = Workload { sources: &sources, keys, members };
+    let members = kept.iter().map(Input::len).sum::<usize>() * rounds;
+    let kept = if output == Output::Count { &[] } else { kept };
+    let workload = Workload { sources: &sources, keys, members, kept };
     match output {
         Output::Count => call.reply_from(&workload, move |inputs, reply| {
             reply

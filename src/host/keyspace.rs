@@ -12,7 +12,7 @@ use redis_module::raw::{self, RedisModuleKey, RedisModuleString};
 use super::data_type::{LARGE_SET_BYTES, set_type};
 use super::place::Place;
 use super::value::{Editing, Value};
-use super::{Context, Error, blocking, upkeep, workers};
+use super::{Context, Error, blocking, fault, upkeep, workers};
 use sorted_set::SortedSet;
 
 pub(super) const WRONG_TYPE: Error =
@@ -71,6 +71,7 @@ impl OpenKey<'_> {
 
     /// Empties a key open for writing, and has `fill` give it a value. Its LFU counter stays.
     pub(super) fn refill(&mut self, fill: impl FnOnce(&mut Self)) {
+        fault::begin_write();
         let mut frequency = -1;
         // SAFETY: the key is open for writing. Without a value or an LFU policy the counter is -1.
         unsafe {
@@ -144,6 +145,7 @@ impl Keyspace<'_> {
     /// Opens a key that holds a set or nothing.
     #[inline]
     pub fn write(&mut self, index: usize) -> Result<WriteKey<'_>, Error> {
+        fault::panic_point("open");
         let mut key = self.open_for_writing(index);
         key.set = key.key.set()?;
         Ok(key)
@@ -203,6 +205,7 @@ impl WriteKey<'_> {
     }
 
     /// Reports a change to watchers and subscribers, and deletes the key if its set is now empty.
+    /// The reply comes after this, since on Valkey a module that hears of the change may hold it back.
     #[inline]
     pub fn commit(self, event: &CStr) {
         self.commit_all(&[event]);
@@ -220,6 +223,7 @@ impl WriteKey<'_> {
 
     #[inline]
     fn finish(self, events: &[&CStr], deletes: bool) {
+        fault::begin_write();
         let Self { key, context, name, .. } = self;
         // SAFETY: the key is open for writing, and the context and the name are live. The key is
         // closed first because a subscribed module may change it.
@@ -236,6 +240,7 @@ impl WriteKey<'_> {
                 notify(context.0, raw::REDISMODULE_NOTIFY_GENERIC, c"del".as_ptr(), name);
             }
         }
+        fault::panic_point("commit");
         blocking::key_changed(context, name);
     }
 }

@@ -22,6 +22,7 @@ mod config;
 mod data_type;
 mod defrag;
 mod dispatch;
+mod fault;
 mod filter;
 mod info;
 mod internal;
@@ -57,9 +58,10 @@ pub use workers::Workload;
 pub(crate) use {dispatch::row, load::export_module};
 
 use std::ffi::{CStr, CString, c_int};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use redis_module::raw;
+
+use fault::guarded;
 
 const OK: c_int = raw::REDISMODULE_OK as c_int;
 const ERR: c_int = raw::REDISMODULE_ERR as c_int;
@@ -75,10 +77,4 @@ fn log_warning(text: &str) {
     unsafe {
         api!(RedisModule_Log)(std::ptr::null_mut(), LEVEL.as_ptr(), c"%s".as_ptr(), text.as_ptr())
     }
-}
-
-/// Runs `work`, or returns `None` if it panics. A panic that reached Redis would abort it.
-#[inline]
-fn guarded<T>(work: impl FnOnce() -> T) -> Option<T> {
-    catch_unwind(AssertUnwindSafe(work)).ok()
 }

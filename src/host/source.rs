@@ -12,7 +12,7 @@ use super::keyspace::OpenKey;
 use super::native::Visitor;
 use super::string::{OwnedString, bytes_of};
 use super::value::Value;
-use super::{Context, Error, Keyspace};
+use super::{Call, Context, Error, Keyspace};
 use sorted_set::{InOrder, Input, READS_PER_LOOKUP, Score, SortedSet};
 
 /// A plain set up to this size is always read for lookups.
@@ -42,15 +42,23 @@ struct Plain {
     name_to_ask: Cell<Option<*mut RedisModuleString>>,
 }
 
-impl Keyspace<'_> {
+impl Call<'_> {
+    /// Opens the keys. That counts as a hit or a miss only the first time that a command runs.
     pub fn sources(&self, indexes: Range<usize>) -> Result<Vec<Source<'_>>, Error> {
-        let sources: Vec<_> =
-            indexes.clone().map(|index| self.source(index)).collect::<Result<_, _>>()?;
+        let (keys, is_run_again) = (&self.keys, self.is_run_again());
+        let open = |index| match is_run_again {
+            true => keys.peek(index),
+            false => keys.open(index, raw::REDISMODULE_READ),
+        };
+        let sources: Vec<_> = indexes
+            .clone()
+            .map(|index| keys.source(index, open(index)))
+            .collect::<Result<_, _>>()?;
         let (mut seen, mut has_repeat) = (HashSet::new(), false);
         for (source, index) in sources.iter().zip(indexes) {
             // SAFETY: the name is live.
             has_repeat |=
-                source.is_slow_to_search() && !seen.insert(unsafe { bytes_of(self.names[index]) });
+                source.is_slow_to_search() && !seen.insert(unsafe { bytes_of(keys.names[index]) });
         }
         for source in sources.iter().filter(|_| has_repeat) {
             if let Kind::Plain(plain) = &source.kind {
@@ -59,9 +67,17 @@ impl Keyspace<'_> {
         }
         Ok(sources)
     }
+}
 
-    fn source(&self, index: usize) -> Result<Source<'_>, Error> {
-        let key = self.open(index, raw::REDISMODULE_READ);
+impl Keyspace<'_> {
+    /// Whether any of these sources is ours, without that counting as a hit or a miss.
+    pub fn has_own_source(&self, mut indexes: Range<usize>) -> Result<bool, Error> {
+        indexes.try_fold(false, |has_own, index| {
+            Ok(self.source(index, self.peek(index))?.ours().is_some() || has_own)
+        })
+    }
+
+    fn source<'a>(&self, index: usize, key: OpenKey<'a>) -> Result<Source<'a>, Error> {
         let kind = match key.kind() {
             raw::REDISMODULE_KEYTYPE_ZSET => Kind::Sorted,
             raw::REDISMODULE_KEYTYPE_SET => Kind::Plain(Plain {

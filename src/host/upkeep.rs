@@ -11,7 +11,7 @@ use redis_module::raw;
 
 use super::timer::Timer;
 use super::value::Value;
-use super::{Context, guarded};
+use super::{Context, fault, guarded};
 use sorted_set::Progress;
 
 const SLICE: Duration = Duration::from_micros(700);
@@ -88,9 +88,14 @@ fn take_steps(deadline: Instant) {
         if Instant::now() > deadline {
             return set_timer(PAUSE_MS);
         }
-        // SAFETY: the lock keeps the set alive. Timers run on the main thread between commands,
-        // and all that another thread does with a set is free it. Upkeep leaves the word as it is.
-        match guarded(|| unsafe { Value::at(word).set_mut().upkeep_step() }) {
+        let step = || {
+            // SAFETY: the lock keeps the set alive. Timers run on the main thread between commands,
+            // and all that another thread does with a set is free it. Upkeep leaves the word as it is.
+            let progress = unsafe { Value::at(word).set_mut().upkeep_step() };
+            fault::panic_point("upkeep");
+            progress
+        };
+        match guarded(step) {
             Some(Progress::More) => {}
             Some(Progress::Later) => passed = Bound::Excluded(current),
             Some(Progress::Done) | None => _ = waiting.remove(&current),

@@ -9,7 +9,7 @@ use std::ptr::{self, NonNull};
 use redis_module::raw::RedisModuleKey;
 
 use super::data_type::set_type;
-use super::upkeep;
+use super::{fault, upkeep};
 use sorted_set::SortedSet;
 
 /// A copy of a word that the server owns, or is about to.
@@ -42,6 +42,7 @@ impl Value {
     /// This is the value of `key`, which stays open for writing, and no other copy is in use.
     #[inline]
     pub(super) unsafe fn edit(&mut self, key: *mut RedisModuleKey) -> Editing<'_> {
+        fault::begin_write();
         Editing { before: self.as_ptr(), value: self, key }
     }
 
@@ -49,6 +50,7 @@ impl Value {
     ///
     /// No other copy is in use, and the server is given the new word if it changes.
     pub(super) unsafe fn set_mut(&mut self) -> &mut SortedSet {
+        fault::begin_write();
         &mut self.0
     }
 
@@ -97,6 +99,7 @@ impl DerefMut for Editing<'_> {
 impl Drop for Editing<'_> {
     #[inline]
     fn drop(&mut self) {
+        fault::panic_point("edit");
         let word = self.value.as_ptr();
         if word != self.before {
             upkeep::cancel(self.before);

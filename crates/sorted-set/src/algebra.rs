@@ -5,7 +5,7 @@
 use std::ops::ControlFlow;
 
 use super::input::Search;
-use super::{Input, MemberList, READS_PER_LOOKUP, Score};
+use super::{Input, MemberList, READS_PER_LOOKUP, Score, SortedSet};
 
 /// How many members are looked up together, and at most in an input that is slow to search.
 const BATCH: usize = 64;
@@ -14,6 +14,8 @@ const SLOW_BATCH: usize = 4096;
 const LOOKUPS_PER_READ: usize = 4;
 /// The memory that a batch, or a union's repeats, may take however small the result is.
 const SLACK_BYTES: usize = 1 << 20;
+/// A list may have each member's codes too, and while it doubles it takes three times its size.
+const LIST_COPIES: usize = 6;
 
 #[derive(Clone, Copy)]
 pub struct Operand<'a> {
@@ -57,6 +59,13 @@ impl Aggregate {
             Self::Max => total.get().max(next),
         })
     }
+}
+
+/// About the most memory that an operation takes, with the set or the reply that is made of its result,
+/// if that has members of these sets only.
+pub fn scratch_bytes<'a>(kept: impl Iterator<Item = &'a SortedSet>) -> usize {
+    let listed = kept.map(|set| set.member_bytes() + set.len() * MemberList::ENTRY_BYTES);
+    LIST_COPIES * (listed.sum::<usize>() + SLACK_BYTES)
 }
 
 pub fn union(operands: &mut [Operand<'_>], aggregate: Aggregate, fate: Fate) -> MemberList {

@@ -29,7 +29,7 @@ mod tests;
 mod update;
 
 pub use algebra::{
-    Aggregate, Fate, Operand, difference, intersection, intersection_len, union,
+    Aggregate, Fate, Operand, difference, intersection, intersection_len, scratch_bytes, union,
 };
 pub use buffer::Buffer;
 pub use builder::{Refusal, SetBuilder};

@@ -7,6 +7,9 @@ use cuckoo_trie::Codec;
 
 use super::{Direction, Key, Score};
 
+/// The room that is made in advance for each of a known number of members.
+const SHORT_MEMBER: usize = 16;
+
 /// How many bytes of a member its codes leave out, and those codes.
 pub type Codes<'a> = (u8, &'a [u8]);
 
@@ -28,6 +31,9 @@ struct Listed {
 }
 
 impl MemberList {
+    /// What a member takes beside its bytes.
+    pub(super) const ENTRY_BYTES: usize = size_of::<Listed>();
+
     /// A list that keeps the codes of `codec`, which spares a set made from it most packing.
     pub fn keeping(codec: Option<&Arc<Codec>>) -> Self {
         Self { codec: codec.cloned(), ..Self::default() }
@@ -48,7 +54,7 @@ impl MemberList {
     /// The memory in use, which includes the gaps that dropped members have left.
     #[inline]
     pub(super) fn bytes(&self) -> usize {
-        self.bytes.len() + size_of_val(&self.entries[..])
+        self.bytes.len() + self.len() * Self::ENTRY_BYTES
     }
 
     #[inline]
@@ -169,6 +175,10 @@ impl<'a> FromIterator<(Key<'a>, Score)> for MemberList {
 
 impl<'a> Extend<(Key<'a>, Score)> for MemberList {
     fn extend<I: IntoIterator<Item = (Key<'a>, Score)>>(&mut self, members: I) {
-        members.into_iter().for_each(|(member, score)| self.push(member, score));
+        let members = members.into_iter();
+        let count = members.size_hint().0;
+        self.entries.reserve(count);
+        self.bytes.reserve(count * SHORT_MEMBER);
+        members.for_each(|(member, score)| self.push(member, score));
     }
 }

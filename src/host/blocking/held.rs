@@ -8,7 +8,9 @@ use std::ffi::c_int;
 
 use redis_module::raw::{RedisModuleCtx, RedisModuleString};
 
-use super::{Awaited, PAUSE_POLL_MS, Ticket, summon, with_waiter};
+use super::errand::{self, Errand};
+use super::{Awaited, PAUSE_POLL_MS, Ticket, Waiter, summon, with_waiter};
+use crate::host::call::Phase;
 use crate::host::timer::Timer;
 use crate::host::{Call, Context, ERR, internal, server, workers};
 
@@ -25,14 +27,45 @@ impl Call<'_> {
         ) -> c_int {
             ERR
         }
-        self.enrol(&self.keys.names[key..=key], 0, Awaited::Member, never_ready)
+        let ticket = self.enrol(&self.keys.names[key..=key], 0, Awaited::Member, never_ready)?;
+        with_waiter(ticket, |waiter| waiter.errand = Some(Box::new(Errand::of(self))));
+        Some(ticket)
+    }
+
+    /// Whether the command has run before, and has then waited.
+    pub(in crate::host) fn is_run_again(&self) -> bool {
+        !matches!(self.phase, Phase::Arrived) || self.as_errand(|_| ()).is_some()
+    }
+
+    /// The result that the command was held for.
+    pub(in crate::host) fn take_result(&self) -> Option<Payload> {
+        match self.phase {
+            Phase::Woken(ticket) => with_waiter(ticket, |waiter| waiter.result.take())?,
+            _ => self.as_errand(Option::take)?,
+        }
+    }
+}
+
+impl Waiter {
+    /// The client no longer waits. If it has gone without an answer, its command is still to be run.
+    pub(super) fn end_hold(self, ticket: Ticket) {
+        let Self { errand, result, .. } = self;
+        match errand.filter(|_| !self.is_served && errand::has_gone(self.client)) {
+            Some(errand) if self.is_summoned => {
+                Timer::start(0, move |context| errand.run(context, result));
+            }
+            Some(errand) => errand.wait_for(ticket),
+            None => result.into_iter().for_each(workers::discard),
+        }
     }
 }
 
 impl Ticket {
-    /// Runs the client's command again, if it still waits. `context` is a timer's.
+    /// Runs the client's command again, unless it has been unblocked. `context` is a timer's.
     pub(in crate::host) fn release(self, context: Context, mut result: Option<Payload>) {
-        if server::is_paused() && with_waiter(self, |_| ()).is_some() {
+        if let Some(errand) = Errand::waiting_for(self) {
+            return errand.run(context, result);
+        } else if server::is_paused() && with_waiter(self, |_| ()).is_some() {
             Timer::start(PAUSE_POLL_MS, move |context| self.release(context, result));
             return;
         }
@@ -41,9 +74,5 @@ impl Ticket {
         if let Some(unused) = result {
             workers::discard(unused);
         }
-    }
-
-    pub(in crate::host) fn take_result(self) -> Option<Payload> {
-        with_waiter(self, |waiter| waiter.result.take())?
     }
 }

@@ -4,6 +4,7 @@
 //! Redis 7.2. So handlers keep no state, and need not know that they waited.
 
 mod awaited;
+mod errand;
 mod held;
 mod parking;
 mod queues;
@@ -27,8 +28,9 @@ use super::dispatch::{Callback, Invoked};
 use super::place::Place;
 use super::server::{self, MainThread};
 use super::string::OwnedString;
-use super::{Call, Context, ERR, OK, Reply, guarded, workers};
+use super::{Call, Context, ERR, OK, Reply, guarded};
 use awaited::Standing;
+use errand::Errand;
 
 struct Waiter {
     handle: NonNull<RedisModuleBlockedClient>,
@@ -37,6 +39,8 @@ struct Waiter {
     /// None if it is held for a result.
     places: Vec<Place>,
     result: Option<Payload>,
+    /// For one that is held, what to do if it disconnects.
+    errand: Option<Box<Errand>>,
     /// Whether its timeout callback is being called in order to serve it.
     is_summoned: bool,
     is_served: bool,
@@ -115,6 +119,7 @@ impl Call<'_> {
             invoked: Invoked { command: self.command, stand_in: self.stand_in },
             places: Vec::new(),
             result: None,
+            errand: None,
             is_summoned: false,
             is_served: false,
         };
@@ -262,11 +267,9 @@ unsafe extern "C" fn on_end(_: *mut RedisModuleCtx, data: *mut c_void) {
     guarded(|| {
         let Some(mut waiter) = WAITERS.with(|waiters| waiters.remove(&ticket)) else { return };
         waiter.leave_queues(ticket);
-        if let Some(unused) = waiter.result {
-            workers::discard(unused);
-        }
         if waiter.is_served {
             served::end(waiter.client);
         }
+        waiter.end_hold(ticket);
     });
 }

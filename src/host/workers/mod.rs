@@ -3,23 +3,32 @@
 //! A read takes effect when its snapshots are made. A write takes effect when it is run again on
 //! the main thread, where it finds its result ready unless an input has changed.
 
+mod budget;
 mod pool;
 mod reader;
 
-pub(super) use pool::{COMMANDS_OUT, COMMANDS_SENT, QUEUE_FULL, discard, resize};
+pub(super) use pool::{COMMANDS_OUT, COMMANDS_SENT, QUEUE_FULL, discard, is_this_thread, resize};
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use redis_module::raw;
+
 use super::call::Phase;
 use super::server::Flags;
 use super::source::Source;
-use super::{Call, Reply, blocking, config, guarded, timer};
+use super::{Call, Reply, blocking, config, fault, guarded, timer};
+use budget::Reservation;
 use pool::Seat;
 use reader::Reader;
 use sorted_set::{Input, Snapshot, SortedSet, Version};
+
+/// On a replica that has lost its primary. It may soon load a new data set, and then answers reads
+/// but unblocks no client until it has.
+const MAY_SOON_LOAD: u32 =
+    raw::REDISMODULE_CTX_FLAGS_REPLICA_IS_STALE | raw::REDISMODULE_CTX_FLAGS_ASYNC_LOADING;
 
 pub(super) static STORES_REDONE: AtomicUsize = AtomicUsize::new(0);
 
@@ -30,6 +39,8 @@ pub struct Workload<'a> {
     pub keys: Range<usize>,
     /// How many members it may read or look up.
     pub members: usize,
+    /// The sources whose members may be in its result.
+    pub kept: &'a [Source<'a>],
 }
 
 /// A result, and the inputs that it holds for.
@@ -53,6 +64,15 @@ impl Workload<'_> {
         self.sources.iter().map(|source| source.ours().map(SortedSet::version)).collect()
     }
 
+    /// Its own memory, and the copies that writes to its inputs may make while it has their snapshots.
+    fn most_bytes(&self) -> usize {
+        let mut seen = HashSet::new();
+        let inputs = self.sources.iter().filter_map(Source::ours);
+        let copies: usize =
+            inputs.filter(|set| seen.insert(set.as_raw())).map(SortedSet::bytes).sum();
+        copies + sorted_set::scratch_bytes(self.kept.iter().filter_map(Source::ours))
+    }
+
     fn has_native_input(&self) -> bool {
         self.sources.iter().any(Source::is_native)
     }
@@ -65,14 +85,15 @@ fn as_inputs<'a, I: Input + 'a>(inputs: impl IntoIterator<Item = &'a I>) -> Vec<
 impl Call<'_> {
     fn find_seat(&self, workload: &Workload<'_>) -> Option<Seat> {
         let context = self.keys.context;
-        let may_wait = |flags: Flags| flags.may_block() && !flags.must_obey();
+        let may_wait =
+            |flags: Flags| flags.may_block() && !flags.must_obey() && !flags.has(MAY_SOON_LOAD);
         let may_leave = workload.members >= config::worker_min_members()
             && matches!(self.phase, Phase::Arrived)
             && !workload.has_native_input()
             && may_wait(context.flags())
             // Its keys are tracked from now, so a change could be announced before the old answer.
             && !context.may_track_keys();
-        may_leave.then(Seat::find)?
+        Seat::find(may_leave.then(|| Reservation::make(|| workload.most_bytes()))??)
     }
 
     /// Has `work` write the reply, now or on another thread.
@@ -103,10 +124,7 @@ impl Call<'_> {
         workload: &Workload<'_>,
         work: impl FnOnce(&[&dyn Input]) -> T + Send + 'static,
     ) -> Option<T> {
-        if let Phase::Woken(ticket) = self.phase
-            && let Some(Ok(computed)) =
-                ticket.take_result().map(|any| any.downcast::<Computed<T>>())
-        {
+        if let Some(Ok(computed)) = self.take_result().map(|any| any.downcast::<Computed<T>>()) {
             if !workload.has_native_input() && computed.versions == workload.versions() {
                 return Some(computed.result);
             }
@@ -123,9 +141,9 @@ impl Call<'_> {
         };
         // After a panic there is no result, and the main thread tries for itself.
         let compute = move || {
-            guarded(|| Computed {
-                result: work(&as_inputs(snapshots.iter().map(Arc::as_ref))),
-                versions,
+            guarded(|| {
+                fault::panic_point("worker");
+                Computed { result: work(&as_inputs(snapshots.iter().map(Arc::as_ref))), versions }
             })
         };
         seat.run(compute, move |computed| {

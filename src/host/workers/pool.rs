@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
+use super::budget::Reservation;
 use crate::host::server::MainThread;
 use crate::host::{config, log_warning};
 
@@ -20,10 +21,10 @@ pub(in crate::host) static COMMANDS_SENT: AtomicUsize = AtomicUsize::new(0);
 pub(in crate::host) static QUEUE_FULL: AtomicUsize = AtomicUsize::new(0);
 
 /// Room for one command. Only a `Seat` can be made to `run`.
-pub(super) struct Seat(());
+pub(super) struct Seat(Reservation);
 
 impl Seat {
-    pub(super) fn find() -> Option<Self> {
+    pub(super) fn find(memory: Reservation) -> Option<Self> {
         let threads = config::worker_threads();
         if threads == 0 {
             return None;
@@ -33,7 +34,7 @@ impl Seat {
         }
         POOL.with(|pool| {
             *pool = pool.take().or_else(|| start(threads));
-            pool.as_ref().map(|_| Self(()))
+            pool.as_ref().map(|_| Self(memory))
         })
     }
 
@@ -47,6 +48,7 @@ impl Seat {
         COMMANDS_SENT.fetch_add(1, Ordering::Relaxed);
         spawn(move || {
             let outcome = work();
+            drop(self.0);
             COMMANDS_OUT.fetch_sub(1, Ordering::Relaxed);
             deliver(outcome);
         });
@@ -69,6 +71,10 @@ fn start(threads: usize) -> Option<ThreadPool> {
 /// Without threads, the job is only dropped.
 fn spawn(job: impl FnOnce() + Send + 'static) {
     POOL.with(|pool| pool.as_ref().map(|pool| pool.spawn_fifo(job)));
+}
+
+pub(in crate::host) fn is_this_thread() -> bool {
+    rayon_core::current_thread_index().is_some()
 }
 
 /// Frees something large, on a thread if any are running.

@@ -62,10 +62,12 @@ fn abandon(place: &Place, why: &str) {
     }
 }
 
-/// Abandons the import if the native set turns out to be too large.
+/// Abandons the import if the native set turns out to be too large, or the copy is left in doubt.
 fn copy(place: &Place, work: impl FnOnce(&mut Shadow) -> Result<(), TooLarge>) {
-    if let Some(Err(TooLarge)) = with_import(place, |import| work(&mut import.shadow)) {
-        abandon(place, "it has too long a member, or too many");
+    match guarded(|| with_import(place, |import| work(&mut import.shadow))) {
+        Some(Some(Err(TooLarge))) => abandon(place, "it has too long a member, or too many"),
+        None => abandon(place, "an internal error"),
+        Some(_) => {}
     }
 }
 

@@ -1,0 +1,53 @@
+//! Whether a command's scratch memory fits under `maxmemory`.
+//!
+//! On the main thread that memory is gone before the server next checks its limit. On a worker it
+//! counts while other commands run, and would have keys evicted or writes refused.
+
+use std::ptr;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use crate::host::OK;
+
+/// What the commands that are out may take. Whatever they have taken so far is in `used_memory` too,
+/// which errs on the safe side.
+static RESERVED: AtomicUsize = AtomicUsize::new(0);
+
+/// Bytes that are set aside until this is dropped.
+pub(super) struct Reservation(usize);
+
+impl Reservation {
+    /// `bytes` is asked only if the server has a limit.
+    pub(super) fn make(bytes: impl FnOnce() -> usize) -> Option<Self> {
+        let Some(free) = free_bytes() else { return Some(Self(0)) };
+        let bytes = bytes();
+        (bytes <= free.saturating_sub(RESERVED.load(Ordering::Relaxed))).then(|| {
+            RESERVED.fetch_add(bytes, Ordering::Relaxed);
+            Self(bytes)
+        })
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        RESERVED.fetch_sub(self.0, Ordering::Relaxed);
+    }
+}
+
+/// The room under `maxmemory`, if that is set.
+fn free_bytes() -> Option<usize> {
+    // SAFETY: it takes no arguments. Without a limit it gives zero.
+    let used_share = f64::from(unsafe { api!(RedisModule_GetUsedMemoryRatio)() });
+    (used_share > 0.0).then(|| (limit() as f64 * (1.0 - used_share)) as usize)
+}
+
+fn limit() -> u64 {
+    let mut status = OK;
+    // SAFETY: the server takes a null context, and its report is freed once.
+    unsafe {
+        let info = api!(RedisModule_GetServerInfo)(ptr::null_mut(), c"memory".as_ptr());
+        let limit =
+            api!(RedisModule_ServerInfoGetFieldUnsigned)(info, c"maxmemory".as_ptr(), &mut status);
+        api!(RedisModule_FreeServerInfo)(ptr::null_mut(), info);
+        if status == OK { limit } else { 0 }
+    }
+}
