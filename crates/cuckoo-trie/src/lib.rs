@@ -30,7 +30,7 @@ mod techniques;
 #[doc(hidden)]
 pub use arch::{prefetch, prefetch_lines};
 #[doc(hidden)]
-pub use codec::Codec;
+pub use codec::{Codec, Corpus, Learner, Verdict};
 pub use concurrent::{CuckooTrie, Pinned};
 #[doc(hidden)]
 pub use directory::Walks;

@@ -7,6 +7,7 @@
 //!
 //! What the codes mean is part of the module's stored format. How they are chosen is not.
 
+mod learner;
 mod runs;
 mod sample;
 mod table;
@@ -15,6 +16,8 @@ mod train;
 use std::ops::ControlFlow;
 use std::sync::LazyLock;
 
+pub(crate) use learner::{CLEAR_CHANGE, MIN_CORPUS_BYTES};
+pub use learner::{Corpus, Learner, Verdict};
 pub(crate) use sample::Sample;
 pub(crate) use train::Trainer;
 
@@ -67,6 +70,9 @@ fn padded(string: &[u8]) -> Option<Symbol> {
 }
 
 impl Codec {
+    /// The memory of a shared codec.
+    pub const BYTES: usize = size_of::<Self>() + 16;
+
     /// The codec whose [`parts`](Self::parts) these are, if there can be one.
     pub fn from_parts<'a>(
         alphabets: u8,
@@ -130,7 +136,7 @@ impl Codec {
     }
 
     /// Appends the codes for `text`, which are at most twice as long.
-    pub(crate) fn pack(&self, text: &[u8], codes: &mut Vec<u8>) {
+    pub fn pack(&self, text: &[u8], codes: &mut Vec<u8>) {
         let mut codes = Tail::new(codes, 2 * text.len() + Run::MAX_SIZE);
         _ = self.parse(text, |part| {
             part.write(&mut codes);

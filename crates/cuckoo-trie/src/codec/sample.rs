@@ -41,6 +41,11 @@ impl Sample {
         self.keys(true).map(len).sum::<usize>() as f32 / (self.ends.len() / JUDGED).max(1) as f32
     }
 
+    /// The share of their length that the keys take with this codec.
+    pub(crate) fn ratio(&self, codec: Option<&super::Codec>) -> f32 {
+        (self.mean_len(codec) + 0.01) / (self.mean_len(None) + 0.01)
+    }
+
     /// The bytes that the keys take with this codec, and a quarter more for the time of each part.
     pub(super) fn cost(&self, codec: &super::Codec) -> usize {
         self.keys(true).map(|key| codec.measure(key)).map(|(len, parts)| len + parts / 4).sum()
