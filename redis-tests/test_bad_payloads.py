@@ -40,10 +40,10 @@ def packed(codes, form=0):
     return b"\0" + varint(len(codes)) + codes + bytes([128 + form])
 
 
-def chunk(*members, last=True, claimed=None, table=None, alphabets=0):
+def chunk(*members, last=True, claimed=None, table=None, alphabets=0, flags=0):
     count = len(members) if claimed is None else claimed
     body = varint(count) if count < 251 else b"\xfc" + struct.pack("<I", count)
-    body += bytes([last + 2 * (table is not None)])
+    body += bytes([last + 2 * (table is not None) + flags])
     if table is not None:
         body += bytes([alphabets]) + varint(len(table)) + table
     body += b"".join(members)
@@ -51,6 +51,8 @@ def chunk(*members, last=True, claimed=None, table=None, alphabets=0):
 
 
 MANY = [member(counter(number)) for number in range(200)]
+BY_SCORE, ASKED = 4, 8
+RISING = [member(counter(199 - number), score=number) for number in range(200)]
 DAMAGED = {
     "no chunks": b"",
     "no members": chunk(),
@@ -62,6 +64,16 @@ DAMAGED = {
     "out of order at the change of encoding": chunk(*MANY[:128], member(b"a")),
     "duplicated": chunk(member(b"a"), member(b"", shared=1)),
     "duplicated in a trie": chunk(*MANY, MANY[-1]),
+    "scores that fall": chunk(*RISING, member(b"a", score=7), flags=BY_SCORE),
+    "ties out of order": chunk(*RISING, member(b"a"), flags=BY_SCORE),
+    "duplicated with one score": chunk(*RISING, RISING[-1], flags=BY_SCORE),
+    "duplicated with two scores": chunk(*RISING, member(counter(7), score=999), flags=BY_SCORE),
+    "duplicated in one run": chunk(member(b"a"), member(b"a", score=1), flags=BY_SCORE),
+    "duplicated with other codes": chunk(
+        packed(b"\0"), member(b"abc", score=1), table=b"\3abc", flags=BY_SCORE
+    ),
+    "two orders": chunk(member(b"a"), last=False) + chunk(member(b"b"), flags=BY_SCORE),
+    "asked in one chunk": chunk(member(b"a"), last=False) + chunk(member(b"b"), flags=ASKED),
     "NaN": chunk(member(b"a", score=float("nan"))),
     "sharing too much": chunk(member(b"a"), member(b"b", shared=2)),
     "too few members": chunk(member(b"a"), claimed=2),
@@ -70,7 +82,7 @@ DAMAGED = {
     "a huge member": chunk(member(b"a", claimed=2**40)),
     "a member of every byte there is": chunk(member(b"a", claimed=2**64 - 1)),
     "a huge chunk": STRING + b"\x81" + struct.pack(">Q", 2**40),
-    "an unknown flag": chunk(member(b"a"), last=5),
+    "an unknown flag": chunk(member(b"a"), flags=16),
     "an unknown form": chunk(packed(b"\0", form=2), table=b"\1a"),
     "a score beyond its eight bytes": chunk(packed(b"\0", form=23) + b"\0\0", table=b"\1a"),
     "codes without a table": chunk(packed(b"\0")),
@@ -116,6 +128,9 @@ def test_the_documented_format_is_accepted(capped):
     body = chunk(packed(b"\0"), last=False, table=b"\2ab\1c") + chunk(packed(b"\0\1\xff!"))
     server("RESTORE", "k", 0, sealed(genuine[:ID_LEN] + body + END, genuine), "REPLACE")
     assert server("CT.RANGE", "k", 0, -1) == [b"ab", b"abc!"]
+    body = chunk(member(b"b"), member(b"a", score=1), member(b"c"), flags=BY_SCORE + ASKED)
+    server("RESTORE", "k", 0, sealed(genuine[:ID_LEN] + body + END, genuine), "REPLACE")
+    assert server("CT.RANGE", "k", 0, -1, "WITHSCORES") == b"b 0 a 1 c 1".split()
 
 
 def test_damaged_contents_are_refused(capped, subtests):
@@ -128,10 +143,12 @@ def test_damaged_contents_are_refused(capped, subtests):
 
 def test_other_versions_are_refused(capped):
     server, genuine = capped
-    for version in [0, 3, 255]:
+    for version in [0, 4, 255]:
         body = genuine[: ID_LEN - 1] + bytes([version]) + genuine[ID_LEN:-10]
         assert_refused(server, sealed(body, genuine))
     assert "format version is unknown" in server.log()
+    body = genuine[: ID_LEN - 1] + b"\2" + chunk(member(b"a"), flags=BY_SCORE) + END
+    assert_refused(server, sealed(body, genuine))
 
 
 def test_truncations_are_refused(capped):
@@ -140,10 +157,12 @@ def test_truncations_are_refused(capped):
         assert_refused(server, sealed(genuine[:length], genuine))
 
 
-def test_random_damage_is_refused_or_gives_a_working_set(capped):
+@pytest.mark.parametrize("whole", [chunk(*MANY[:140]), chunk(*RISING, flags=BY_SCORE)], ids=len)
+def test_random_damage_is_refused_or_gives_a_working_set(capped, whole):
     (server, genuine), rng, accepted = capped, random.Random(1), 0
+    server.client.config_set("cuckootrie.take-over", "k")
     for _ in range(400):
-        body = bytearray(chunk(*MANY[:140]))
+        body = bytearray(whole)
         body[rng.randrange(6, len(body))] = rng.randrange(256)
         try:
             server("RESTORE", "k", 0, sealed(genuine[:ID_LEN] + body + END, genuine), "REPLACE")
@@ -151,6 +170,7 @@ def test_random_damage_is_refused_or_gives_a_working_set(capped):
             assert "Bad data format" in str(error)
             continue
         accepted += 1
-        members = server("CT.RANGE", "k", "-", "+")
-        assert members == sorted(set(members)) and None not in server("CT.MGET", "k", *members)
+        by_score = server("CT.RANGE", "k", 0, -1)
+        assert None not in server("CT.MGET", "k", *by_score)
+        assert server("CT.RANGE", "k", "-", "+") == sorted(set(by_score)) == sorted(by_score)
     assert 0 < accepted < 400

@@ -144,7 +144,7 @@ def test_taken_over_keys_are_routed_and_converted(nodes):
     for node in nodes:
         node.client.config_set("cuckootrie.take-over", "{?}k*")
     assert convert(nodes[1], "*k").stdout.startswith("3 converted, 0 failed")
-    assert all(b"trie" in client.execute_command("CT.INFO", key) for key in keys)
+    assert all(b"runs" in client.execute_command("CT.INFO", key) for key in keys)
 
     wire = Wire(nodes[0])
     for command in ["ZCARD {c}k", "ZUNION 2 {c}k {c}", "BZMPOP 0 1 {c}k MIN", "TYPE {c}k"]:
@@ -210,7 +210,7 @@ def test_atomic_slot_migration(nodes):
     source("ZADD", "{b}native", -1, "added")
     source("CT.IMPORT", "{b}native", "ASYNC")
     source("ZUNIONSTORE", "{b}union", 2, "{b}", "{b}queue")
-    wait_until(lambda: source.set_info("{b}native")["encoding"] == "trie")
+    wait_until(lambda: source.set_info("{b}native")["encoding"] == "runs")
     assert plain(waiting.read())[1] == b"taken"
     digest = source.digest()
     wait_until(lambda: Wire(target)("CT.CARD", "{b}") == (":", b"20000"))

@@ -74,7 +74,7 @@ def test_no_write_is_lost(start, server):
         command = small_writes(workload)
         twin = ["twin" if word == "a" else word for word in command]
         wire.many([spell(command, "Z"), spell(twin, "Z"), ["PEXPIREAT", "a", 2**44]])
-    assert seen and (state(server), server("PEXPIRETIME", "a")) == ("trie", 2**44)
+    assert seen and (state(server), server("PEXPIRETIME", "a")) == ("runs", 2**44)
     assert_whole(server)
     for replica in replicas:
         replica.catch_up(server)
@@ -88,7 +88,7 @@ def test_writes_to_members_already_copied(server):
     commands = [small_writes(workload) for _ in range(100)]
     twins = [["twin" if word == "a" else word for word in command] for command in commands]
     allow_writes(server, *(spell(command, "Z") for command in commands + twins))
-    wait_until(lambda: state(server) == "trie")
+    wait_until(lambda: state(server) == "runs")
     assert_whole(server)
 
 
@@ -111,7 +111,7 @@ def test_a_lex_removal_over_mixed_scores(server):
     hold_at_the_end(server)
     bounds = [b"[" + counter(500), b"[" + counter(30_000)]
     allow_writes(server, ["ZREMRANGEBYLEX", "a", *bounds], ["COPY", "a", "twin", "REPLACE"])
-    wait_until(lambda: state(server) == "trie")
+    wait_until(lambda: state(server) == "runs")
     assert_whole(server)
 
 
@@ -137,14 +137,14 @@ def test_any_other_change_leaves_a_whole_native_set(server, change):
     allow_writes(server, *map(str.split, change))
     wait_until(lambda: state(server) == "native")
     assert_whole(server)
-    wait_until(lambda: server.info("cuckootrie_trie_sets") == 0)
+    wait_until(lambda: server.info("cuckootrie_runs_sets") == 0)
 
 
 @pytest.mark.parametrize("end", ["UNLINK a", "FLUSHALL", "SET a text", "ZREMRANGEBYRANK a 0 -1"])
 def test_a_deletion_frees_the_copy(server, end):
     hold_at_the_end(server)
     allow_writes(server, end.split())
-    wait_until(lambda: server.info("cuckootrie_trie_sets") == 0)
+    wait_until(lambda: server.info("cuckootrie_runs_sets") == 0)
     assert server("TYPE", "a") in (b"none", b"string")
 
 
@@ -153,7 +153,7 @@ def test_other_databases_leave_an_import_and_their_clients_alone(server):
     changes = ["SET k 1", "COPY k a DB 1", "MOVE k 1", "SET here 1"]
     changes += ["SELECT 1", "DEL a", "FLUSHDB", "SELECT 0", "EXISTS here"]
     assert allow_writes(server, *map(str.split, changes))[-1] == (":", b"1")
-    wait_until(lambda: state(server) == "trie")
+    wait_until(lambda: state(server) == "runs")
     assert_whole(server)
 
 
@@ -165,7 +165,7 @@ def test_a_pause_a_crash_and_a_failover(start, server):
         wait_until(lambda each=each: each.set_info("a")["imported"] == SIZE)
     server.kill()
     replica("REPLICAOF", "NO", "ONE")
-    wait_until(lambda: state(replica) == "trie")
+    wait_until(lambda: state(replica) == "runs")
     assert_whole(replica)
     assert state(server.start()) == "native"
     assert_whole(server)
@@ -207,5 +207,5 @@ def test_the_script(server):
     assert outcome.stdout.startswith("1 converted, 1 failed") and "100%" in outcome.stderr
     assert outcome.stdout.endswith(" bytes saved\n")
     assert convert(server, "*", "--at-once").stdout.startswith("1 converted, 0 failed")
-    assert state(server) == state(server, "twin") == "trie"
+    assert state(server) == state(server, "twin") == "runs"
     assert convert(server, "*", "--back").returncode == 0 and server.digest() == digest

@@ -54,6 +54,9 @@ def test_a_few_members_may_be_long_and_flat(server):
     assert encoding_after("CT.ADD", 0, "short") == "trie"
     assert encoding_after("CT.REM", *members[:9]) == "flat"
     assert encoding_after("CT.ADD", 0, b"x" * 513) == "trie"
+    server("DEL", "k")
+    kinds = [encoding_after("CT.ADD", 0, b"%100d" % number) for number in range(100)]
+    assert kinds == ["flat"] * 80 + ["trie"] * 20
 
 
 def test_a_big_set_is_counted_and_gives_its_memory_back(server):

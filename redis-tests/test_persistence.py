@@ -5,7 +5,7 @@ import struct
 import threading
 
 import pytest
-from golden.contents import SETS, V2_SETS
+from golden.contents import SETS, V2_SETS, V3_SETS
 from redis import ConnectionError
 from servers import ROOT, wait_until
 from wire import Wire
@@ -95,9 +95,12 @@ def test_a_snapshot_under_writes_is_of_one_moment(server):
     assert server.restart().digest() == digest
 
 
-@pytest.mark.parametrize("file", ["v1.rdb", "v1.aof", "v1.dump", "v2.rdb", "v2.dump"])
-def test_golden_files_load_whole(server, file):
-    expected = V2_SETS if file.startswith("v2") else SETS
+@pytest.mark.parametrize("file", sorted(file.name for file in GOLDEN.glob("v*")))
+@pytest.mark.parametrize("patterns", ["", "*"])
+@pytest.mark.any_server
+def test_golden_files_load_whole(start, file, patterns):
+    server = start("--cuckootrie.take-over", patterns)
+    expected = {"v1": SETS, "v2": V2_SETS, "v3": V3_SETS}[file[:2]]
     if file.endswith(".dump"):
         server("RESTORE", "large", 0, (GOLDEN / file).read_bytes())
         expected = {"large": expected["large"]}
@@ -107,4 +110,6 @@ def test_golden_files_load_whole(server, file):
         shutil.copy(GOLDEN / file, server.directory / ("appendonly.aof" if is_aof else "dump.rdb"))
         server.options += ["--appendonly", "yes"] * is_aof
         server.start()
+    assert server.set_info("large")["encoding"] == ("runs" if patterns else "trie")
+    assert "asked" not in expected or server.set_info("asked")["encoding"] == "trie"
     assert {key.decode(): stored(server, key) for key in server("KEYS", "*")} == expected

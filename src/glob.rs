@@ -16,11 +16,14 @@ impl Pattern {
 
     #[inline]
     pub fn matches(&self, text: &[u8]) -> bool {
+        let is_prefix = *self.rest == *b"*";
         if self.start.is_empty() {
-            return matches(&self.rest, text);
+            return (is_prefix && !text.is_empty()) || matches(&self.rest, text);
         }
         self.start.first() == text.first()
-            && text.strip_prefix(&*self.start).is_some_and(|text| matches_end(&self.rest, text))
+            && text
+                .strip_prefix(&*self.start)
+                .is_some_and(|text| is_prefix || matches_end(&self.rest, text))
     }
 }
 

@@ -12,7 +12,8 @@ const WORDS: &str = "NX XX GT LT CH INCR LIMIT WITHSCORES REV BYLEX BYSCORE WEIG
     KEEPMAX KEEPMIN SCORE SECONDS MIN MAX COUNT MATCH NOSCORES inf -inf 9223372036854775807 -9223372036854775808 0 -1 1e308 - +";
 
 fn run(set: &mut SortedSet, args: &[&[u8]]) {
-    let settings = ct_fuzz::tiny_settings();
+    let settings = ct_fuzz::tiny_settings(args[0] == b"taken");
+    set.upkeep_step(true);
     let dialect = if args[1] == b"z" { Dialect::Redis70 } else { Dialect::Own };
     if let Ok(request) = add::parse(args, false, dialect) {
         for (score, member) in request.members {
@@ -47,6 +48,7 @@ fn run(set: &mut SortedSet, args: &[&[u8]]) {
         (pick::cursor(args[2]), pick::scan_options(&args[3..], dialect))
     {
         assert!(set.scan(cursor, options.count).0.len() <= set.len());
+        assert!(set.scan_unordered(cursor, options.count).0.len() <= set.len());
     }
     assert!(number::timeout_ms(args[1]).unwrap_or(0) >= 0);
     _ = (
@@ -65,7 +67,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             [code @ 128..=255] => words[usize::from(*code) % words.len()],
             _ => word,
         });
-        let args: Vec<&[u8]> = std::iter::once(&b"name"[..]).chain(spelled).collect();
+        // A line that ends in a full stop is for a key that is not taken over, and converts the set.
+        let name: &[u8] = if line.ends_with(b".") { b"name" } else { b"taken" };
+        let args: Vec<&[u8]> = std::iter::once(name).chain(spelled).collect();
         if args.len() >= 3 {
             run(&mut set, &args);
         }

@@ -6,7 +6,7 @@ pub mod glob;
 pub mod syntax;
 
 /// Settings under which short inputs reach every encoding and many shards.
-pub fn tiny_settings() -> sorted_set::Settings {
+pub fn tiny_settings(favours_scores: bool) -> sorted_set::Settings {
     let trie = cuckoo_trie::Options::new().shard_bytes(1024).seed(1);
-    sorted_set::Settings { max_flat_members: 4, max_flat_member_len: 16, trie }
+    sorted_set::Settings { max_flat_members: 4, max_flat_member_len: 16, favours_scores, trie }
 }

@@ -34,3 +34,10 @@ V2_SETS = SETS | {
     "tokens": {base64.urlsafe_b64encode(2 * digest(n))[:64]: 1.0 for n in range(1500)},
     "keys": {base64.b64encode(2 * digest(n))[:63]: 1.0 for n in range(1500)},
 }
+
+# Saved with every key taken over, so those with different scores are in score order. The set
+# "asked" had been asked by name.
+V3_SETS = V2_SETS | {
+    "ids": {b"%d" % (n * 7919 % 100_003): float(n % 11) for n in range(700)},
+    "asked": {b"name %d" % n: float(-n) for n in range(700)},
+}

@@ -3,8 +3,8 @@
 use std::slice;
 
 use super::syntax::algebra::{self, Operation, Options, Output};
-use super::{Done, Shape, dialect, refused};
-use crate::host::{Call, Reply, Workload, settings};
+use super::{Done, KEY, Shape, dialect, refused};
+use crate::host::{Call, Reply, Workload};
 use sorted_set::{Fate, Input, MemberList, Operand, SortedSet};
 
 pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Done {
@@ -38,7 +38,7 @@ pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Don
             reply_with_page(compute(inputs, operation, &options, Fate::Read), &options, reply)
         }),
         Output::Store => {
-            let settings = settings();
+            let settings = call.keys.settings(KEY);
             let built = call.result_of(&workload, move |inputs| {
                 SortedSet::from_sorted(
                     &compute(inputs, operation, &options, Fate::Stored),

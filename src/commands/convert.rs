@@ -2,7 +2,7 @@
 
 use super::syntax::{SYNTAX, is};
 use super::{Done, KEY, refused};
-use crate::host::{Call, settings};
+use crate::host::Call;
 use sorted_set::SortedSet;
 
 pub fn import(call: &mut Call<'_>) -> Done {
@@ -14,9 +14,10 @@ pub fn import(call: &mut Call<'_>) -> Done {
     if is_async && call.keys.import_gradually(KEY)? {
         return finish(call, true);
     }
+    let settings = call.keys.settings(KEY);
     let key = call
         .keys
-        .import(KEY, |members| SortedSet::from_list(members, &settings()).map_err(refused))?;
+        .import(KEY, |members| SortedSet::from_list(members, &settings).map_err(refused))?;
     let is_converted = key.map(|key| key.commit(c"ct.import")).is_some();
     if is_converted && is_async {
         // To a replica, `ASYNC` says only that a conversion will follow.

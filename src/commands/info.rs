@@ -32,24 +32,27 @@ pub fn info(call: &mut Call<'_>) -> Done {
         Some(0) => "ready",
         Some(_) => "building",
     };
-    let indexing_bytes = parts.trie.table_bytes
-        + parts.trie.directory_bytes
-        + parts.trie.spare_bytes
-        + parts.score_index_bytes;
+    let resize_state = match () {
+        _ if parts.is_converting => "converting",
+        _ if parts.is_compacting => "compacting",
+        _ => "idle",
+    };
+    let indexing_bytes =
+        parts.table_bytes + parts.directory_bytes + parts.spare_bytes + parts.score_index_bytes;
     let fields = [
-        ("encoding", Text(if set.is_flat() { "flat" } else { "trie" })),
+        ("encoding", Text(set.encoding())),
         ("members", Count(set.len())),
         ("bytes", Count(set.bytes())),
         ("record_bytes", Count(set.bytes() - indexing_bytes)),
-        ("table_bytes", Count(parts.trie.table_bytes)),
-        ("directory_bytes", Count(parts.trie.directory_bytes)),
+        ("table_bytes", Count(parts.table_bytes)),
+        ("directory_bytes", Count(parts.directory_bytes)),
         ("score_index_bytes", Count(parts.score_index_bytes)),
-        ("spare_bytes", Count(parts.trie.spare_bytes)),
-        ("shards", Count(parts.trie.shards)),
-        ("load_factor", Ratio(parts.trie.nodes, parts.trie.slots)),
-        ("resize_state", Text(if parts.is_compacting { "compacting" } else { "idle" })),
+        ("spare_bytes", Count(parts.spare_bytes)),
+        ("shards", Count(parts.shards)),
+        ("load_factor", Ratio(parts.entries, parts.slots)),
+        ("resize_state", Text(resize_state)),
         ("score_index", Text(score_index)),
-        ("packing_saved_bytes", Count(parts.trie.saved_bytes)),
+        ("packing_saved_bytes", Count(parts.saved_bytes)),
     ];
     reply_with(reply, &fields);
     Ok(())

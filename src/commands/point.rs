@@ -2,12 +2,12 @@
 
 use super::syntax::{self, Dialect, SYNTAX, is};
 use super::{Done, KEY, dialect, refused};
-use crate::host::{Call, settings};
+use crate::host::Call;
 use sorted_set::{Direction, MAX_MEMBERS, Outcome, Range, Refusal, SortedSet};
 
 pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
     let request = syntax::add::parse(call.args, increments, dialect(call))?;
-    let (update, settings) = (request.update, settings());
+    let (update, settings) = (request.update, call.keys.settings(KEY));
     let (mut added, mut changed, mut trimmed, mut last) = (0, 0, 0, Outcome::Skipped);
     let mut key = call.keys.write(KEY)?;
     if let Some(mut set) = if update.only_existing { key.set_mut() } else { Some(key.set_or_new()) }
@@ -49,8 +49,9 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
 }
 
 pub fn remove(call: &mut Call<'_>) -> Done {
+    let settings = call.keys.settings(KEY);
     let mut key = call.keys.write(KEY)?;
-    let removed = key.set_mut().map_or(0, |mut set| set.remove_many(&call.args[2..], &settings()));
+    let removed = key.set_mut().map_or(0, |mut set| set.remove_many(&call.args[2..], &settings));
     if removed > 0 {
         key.commit(c"zrem");
         call.replicate(removed);

@@ -6,7 +6,7 @@ use super::syntax::number;
 use super::syntax::pick::{self, Pop};
 use super::syntax::take::{self, Unit};
 use super::{Done, KEY, Shape};
-use crate::host::{Awaited, Call, Error, Reply, settings};
+use crate::host::{Awaited, Call, Error, Reply};
 use sorted_set::{Bounds, Buffer, Direction, MemberList, Range, Score, ScoreCut};
 
 /// How a pop replies.
@@ -55,6 +55,7 @@ fn pop_from(
     highest: Score,
     style: Style,
 ) -> Result<bool, Error> {
+    let settings = call.keys.settings(index);
     let mut key = call.keys.write(index)?;
     let Some(mut set) = key.set_mut() else { return Ok(false) };
     let mut count = pop.count.min(set.len());
@@ -69,10 +70,10 @@ fn pop_from(
     if count == 1 {
         let rank = if pop.direction == Direction::Forward { 0 } else { set.len() - 1 };
         let mut member = Buffer::default();
-        sole = Some((set.take(rank, &mut member, &settings()), member));
+        sole = Some((set.take(rank, &mut member, &settings), member));
     } else {
         let range = Range::first(count, pop.direction);
-        set.take_range(&range, &settings(), |members| several.extend(members));
+        set.take_range(&range, &settings, |members| several.extend(members));
     }
     drop(set);
     if count > 0 {

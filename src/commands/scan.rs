@@ -4,6 +4,7 @@ use super::syntax::pick;
 use super::{Done, KEY, Shape, dialect};
 use crate::glob;
 use crate::host::Call;
+use sorted_set::SortedSet;
 
 /// Native cursors count buckets, and stay below this.
 const NATIVE_CURSORS: u64 = 1 << 32;
@@ -14,13 +15,15 @@ pub fn scan(call: &mut Call<'_>) -> Done {
     if cursor >= NATIVE_CURSORS && call.may_hand_back() && !call.keys.holds_cuckooset(KEY) {
         return call.scan_natively_from_start();
     }
-    let (key, reply) = (call.keys.read(KEY)?, &mut call.reply);
+    let is_by_name = !call.is_stand_in();
+    let (key, reply) = (call.keys.read_for(KEY, is_by_name)?, &mut call.reply);
     let (mut members, mut next, mut with_scores) = (Vec::new(), 0, true);
     // As in the native command, a missing key answers before the options are read.
     if let Some(set) = key.set() {
         let options = pick::scan_options(&call.args[3..], dialect)?;
+        let scan = if is_by_name { SortedSet::scan } else { SortedSet::scan_unordered };
         let (selection, mut buffer);
-        ((selection, next), buffer) = (set.scan(cursor, options.count), Vec::new());
+        ((selection, next), buffer) = (scan(set, cursor, options.count), Vec::new());
         members.reserve(selection.len());
         members.extend(selection.filter(|(member, _)| {
             options.pattern.is_none_or(|pattern| glob::matches(pattern, member.joined(&mut buffer)))

@@ -2,18 +2,20 @@
 
 use super::syntax::take;
 use super::{Done, KEY, Shape, pop, refused};
-use crate::host::{Call, Reply, settings};
+use crate::host::{Call, Reply};
 use sorted_set::{
-    Direction, MAX_MEMBERS, MemberList, Outcome, Refusal, Score, Selection, SortedSet, Update,
+    Direction, MAX_MEMBERS, MemberList, Outcome, Refusal, Score, Selection, Settings, SortedSet,
+    Update,
 };
 
 const DESTINATION: usize = 2;
 
 pub fn pop_by_score(call: &mut Call<'_>) -> Done {
     let range = take::pop_by_score(call.args)?;
+    let settings = call.keys.settings(KEY);
     let (mut key, mut taken) = (call.keys.write(KEY)?, MemberList::default());
     if let Some(mut set) = key.set_mut() {
-        set.take_range(&range, &settings(), |members| taken.extend(members));
+        set.take_range(&range, &settings, |members| taken.extend(members));
     }
     if !taken.is_empty() {
         key.commit(pop::event(range.direction));
@@ -26,6 +28,7 @@ pub fn pop_by_score(call: &mut Call<'_>) -> Done {
 pub fn move_by_score(call: &mut Call<'_>) -> Done {
     let (range, new_score) = take::move_by_score(call.args)?;
     let is_in_place = call.args[KEY] == call.args[DESTINATION];
+    let [from, to] = [KEY, DESTINATION].map(|index| call.keys.settings(index));
     let room = MAX_MEMBERS - call.keys.write(DESTINATION)?.set().map_or(0, |set| set.len());
     let mut source = call.keys.write(KEY)?;
     let moved: MemberList =
@@ -41,11 +44,11 @@ pub fn move_by_score(call: &mut Call<'_>) -> Done {
     let (removed, mut destination) = if is_in_place {
         (0, source)
     } else {
-        let removed = source.set_mut().map_or(0, |mut set| set.remove_range(&range, &settings()));
+        let removed = source.set_mut().map_or(0, |mut set| set.remove_range(&range, &from));
         source.commit(pop::event(Direction::Forward));
         (removed, call.keys.write(DESTINATION)?)
     };
-    let changed = add_all(&mut destination.set_or_new(), &moved, new_score);
+    let changed = add_all(&mut destination.set_or_new(), &moved, new_score, &to);
     if changed > 0 {
         destination.commit(c"zadd");
     } else {
@@ -64,11 +67,16 @@ fn reply_with(reply: &mut Reply<'_>, members: &MemberList) {
 }
 
 /// Returns how many members were added or changed.
-fn add_all(set: &mut SortedSet, members: &MemberList, new_score: Option<Score>) -> usize {
+fn add_all(
+    set: &mut SortedSet,
+    members: &MemberList,
+    new_score: Option<Score>,
+    settings: &Settings,
+) -> usize {
     let members: Vec<_> =
         members.iter().map(|(member, score)| (new_score.unwrap_or(score), member)).collect();
     let mut changed = 0;
-    set.add_many(&members, Update::default(), &settings(), |outcome| {
+    set.add_many(&members, Update::default(), settings, |outcome| {
         changed += usize::from(matches!(outcome, Outcome::Added(_) | Outcome::Changed(_)));
     });
     changed

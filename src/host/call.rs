@@ -47,7 +47,7 @@ impl Call<'_> {
     #[inline]
     pub fn replicate(&self, changes: usize) {
         if self.command.is_gathered() {
-            self.send(self.command.name, &self.keys.names[1..]);
+            self.keys.send(self.command.name, &self.keys.names[1..]);
         } else {
             // SAFETY: the context is live.
             unsafe { api!(RedisModule_ReplicateVerbatim)(self.keys.context.0) };
@@ -58,24 +58,16 @@ impl Call<'_> {
     /// Sends `command key count` in place of this command. `key` is an argument's index.
     pub fn replicate_as(&self, command: &CStr, key: usize, count: usize) {
         let text = OwnedString::new(itoa::Buffer::new().format(count).as_bytes());
-        self.send(command, &[self.keys.names[key], text.as_ptr()]);
+        self.keys.send(command, &[self.keys.names[key], text.as_ptr()]);
         self.count_changes(count);
     }
 
     pub fn replicate_import(&self, key: usize) {
-        self.send(c"CT.IMPORT", &[self.keys.names[key]]);
+        self.keys.send(c"CT.IMPORT", &[self.keys.names[key]]);
     }
 
     pub fn replicate_export(&self, key: usize) {
-        self.send(c"CT.EXPORT", &[self.keys.names[key]]);
-    }
-
-    fn send(&self, command: &CStr, args: &[*mut RedisModuleString]) {
-        let (context, name) = (self.keys.context.0, command.as_ptr());
-        // SAFETY: the context is live, and the format names an array of live strings and its length.
-        unsafe {
-            api!(RedisModule_Replicate)(context, name, c"v".as_ptr(), args.as_ptr(), args.len())
-        };
+        self.keys.send(c"CT.EXPORT", &[self.keys.names[key]]);
     }
 
     #[inline]

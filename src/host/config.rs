@@ -35,11 +35,13 @@ static NUMBERS: [(&CStr, usize, usize, &AtomicUsize); 4] = [
     (c"worker-min-members", 20_000, MAX_MEMBERS, &WORKER_MIN_MEMBERS),
 ];
 
+/// The settings for the set under this key.
 #[inline]
-pub fn settings() -> Settings {
+pub(super) fn settings(key: &[u8]) -> Settings {
     Settings {
         max_flat_members: FLAT_MEMBERS.load(Ordering::Relaxed),
         max_flat_member_len: FLAT_MEMBER_LEN.load(Ordering::Relaxed),
+        favours_scores: take_over::is_chosen(key),
         trie: Settings::DEFAULT.trie.huge_pages(HUGE_PAGES.load(Ordering::Relaxed) != 0),
     }
 }

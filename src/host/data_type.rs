@@ -10,9 +10,9 @@ use redis_module::raw::{
     self, RedisModuleDigest, RedisModuleIO, RedisModuleString, RedisModuleType,
 };
 
-use super::string::{OwnedBuffer, OwnedString};
+use super::string::{OwnedBuffer, OwnedString, bytes_of};
 use super::value::Value;
-use super::{Context, defrag, guarded, log_warning, settings};
+use super::{Context, config, defrag, guarded, log_warning};
 use sorted_set::SortedSet;
 use sorted_set::persistence::{aof, rdb};
 
@@ -67,7 +67,12 @@ unsafe extern "C" fn load(io: *mut RedisModuleIO, version: c_int) -> *mut c_void
         // SAFETY: the stream is live. After an error the server returns null, as we asked at load.
         unsafe { OwnedBuffer::adopt(api!(RedisModule_LoadStringBuffer)(io, &mut len).cast(), len) }
     };
-    let loaded = guarded(|| rdb::load(version, &settings(), read));
+    // SAFETY: the stream is live. It has no name when another module loads a value from a string.
+    let key = unsafe {
+        let name = api!(RedisModule_GetKeyNameFromIO)(io);
+        if name.is_null() { &[] } else { bytes_of(name.cast_mut()) }
+    };
+    let loaded = guarded(|| rdb::load(version, &config::settings(key), read));
     into_value(loaded.and_then(|set| {
         set.inspect_err(|damage| log_warning(&format!("refused a stored set: {damage}"))).ok()
     }))
@@ -89,13 +94,13 @@ unsafe extern "C" fn rewrite(
     value: *mut c_void,
 ) {
     // SAFETY: the value is live.
-    aof::rewrite(&*unsafe { Value::at(value) }, |arguments| {
+    aof::rewrite(&*unsafe { Value::at(value) }, |command, arguments| {
         let strings: Vec<_> = arguments.iter().map(|argument| OwnedString::new(argument)).collect();
         // SAFETY: the format names a string, then an array of strings and its length.
         unsafe {
             api!(RedisModule_EmitAOF)(
                 io,
-                aof::COMMAND.as_ptr(),
+                command.as_ptr(),
                 c"sv".as_ptr(),
                 key,
                 strings.as_ptr(),
@@ -120,11 +125,12 @@ unsafe extern "C" fn digest(digest: *mut RedisModuleDigest, value: *mut c_void) 
 
 unsafe extern "C" fn copy(
     _: *mut RedisModuleString,
-    _: *mut RedisModuleString,
+    key: *mut RedisModuleString,
     value: *const c_void,
 ) -> *mut c_void {
-    // SAFETY: the value is live.
-    into_value(guarded(|| unsafe { Value::at(value) }.duplicate(&settings())))
+    // SAFETY: the value and the copy's name are live.
+    let (set, key) = unsafe { (Value::at(value), bytes_of(key)) };
+    into_value(guarded(|| set.duplicate(&config::settings(key))))
 }
 
 unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use redis_module::raw::{RedisModuleDefragCtx, RedisModuleString};
 
 use super::value::Value;
-use super::{OK, guarded, settings, upkeep};
+use super::{OK, config, guarded, upkeep};
 
 /// Saves all other allocations the cost of a thread-local.
 static IS_RUNNING: AtomicBool = AtomicBool::new(false);
@@ -57,8 +57,9 @@ pub(super) unsafe extern "C" fn defrag(
     let is_unfinished = guarded(|| unsafe {
         let (mut step, mut set) = (0, Value::at(*value));
         let can_resume = api!(RedisModule_DefragCursorGet)(context, &mut step) == OK;
-        let mut is_unfinished = false;
-        while !is_unfinished && set.set_mut().reallocate(step as usize, &settings()) {
+        // A set keeps its encoding here, so its key does not matter.
+        let (mut is_unfinished, settings) = (false, config::settings(&[]));
+        while !is_unfinished && set.set_mut().reallocate(step as usize, &settings) {
             step += 1 as c_ulong;
             is_unfinished = can_resume
                 && api!(RedisModule_DefragShouldStop)(context) != 0

@@ -16,6 +16,7 @@ unsafe extern "C" fn on_info(info: *mut RedisModuleInfoCtx, _for_crash_report: c
     let fields = [
         (c"allocated_bytes", allocator::allocated_bytes()),
         (c"trie_sets", sorted_set::indexed_sets()),
+        (c"runs_sets", sorted_set::run_sets()),
         (c"sets_awaiting_upkeep", upkeep::waiting_sets()),
         (c"upkeep_microseconds", upkeep::MICROSECONDS.load(Relaxed)),
         (c"worker_commands_out", workers::COMMANDS_OUT.load(Relaxed)),

@@ -11,9 +11,10 @@ use redis_module::raw::{self, RedisModuleKey, RedisModuleString};
 
 use super::data_type::{LARGE_SET_BYTES, set_type};
 use super::place::Place;
+use super::string::bytes_of;
 use super::value::{Editing, Value};
-use super::{Context, Error, blocking, fault, upkeep, workers};
-use sorted_set::SortedSet;
+use super::{Context, Error, blocking, config, fault, upkeep, workers};
+use sorted_set::{Settings, SortedSet};
 
 pub(super) const WRONG_TYPE: Error =
     Error::Borrowed("WRONGTYPE Operation against a key holding the wrong kind of value");
@@ -130,6 +131,41 @@ impl Keyspace<'_> {
 
     pub(super) fn place(&self, index: usize) -> Place {
         Place::new(self.context, self.names[index])
+    }
+
+    /// The settings for the set under this key.
+    #[inline]
+    pub fn settings(&self, index: usize) -> Settings {
+        // SAFETY: the name is live.
+        config::settings(unsafe { bytes_of(self.names[index]) })
+    }
+
+    /// Sends a command to replicas and the AOF.
+    pub(super) fn send(&self, command: &CStr, args: &[*mut RedisModuleString]) {
+        let (context, name) = (self.context.0, command.as_ptr());
+        // SAFETY: the context is live, and the format names an array of live strings and its length.
+        unsafe {
+            api!(RedisModule_Replicate)(context, name, c"v".as_ptr(), args.as_ptr(), args.len())
+        };
+    }
+
+    /// Changes how a set is stored but not what it holds, and leaves it open for reading. No other key
+    /// is open.
+    pub(super) fn adjust(
+        &self,
+        index: usize,
+        change: impl FnOnce(&mut SortedSet),
+    ) -> Result<ReadKey<'_>, Error> {
+        let key = self.peek(index);
+        let mut set = key.set()?;
+        if let Some(set) = &mut set {
+            // SAFETY: the value is this key's, which is open for writing and is the only open key.
+            change(&mut *unsafe { set.edit(key.0) });
+            if set.needs_upkeep() {
+                upkeep::schedule(set);
+            }
+        }
+        Ok(ReadKey { _key: key, set })
     }
 
     pub fn holds_cuckooset(&self, index: usize) -> bool {

@@ -161,7 +161,7 @@ impl Input for Source<'_> {
     }
 
     fn visits_in_order(&self) -> bool {
-        !self.is_native()
+        !self.is_native() && self.ours().is_none_or(Input::visits_in_order)
     }
 
     fn in_order(&self) -> Option<InOrder<'_>> {

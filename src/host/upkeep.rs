@@ -11,8 +11,8 @@ use redis_module::raw;
 
 use super::timer::Timer;
 use super::value::Value;
-use super::{Context, fault, guarded};
-use sorted_set::Progress;
+use super::{Context, fault, guarded, workers};
+use sorted_set::{Progress, SortedSet};
 
 const SLICE: Duration = Duration::from_micros(700);
 const PAUSE_MS: i64 = 1;
@@ -20,7 +20,7 @@ const PAUSE_FOR_LATER_MS: i64 = 20;
 /// While a child process saves, each page that upkeep wrote would have to be copied.
 const PAUSE_FOR_CHILD_MS: i64 = 100;
 
-/// The word of an indexed set.
+/// The word of a large set.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Waiting(*mut c_void);
 
@@ -73,15 +73,23 @@ fn set_timer(pause_ms: i64) {
 }
 
 fn work_for_a_slice(context: Context) {
-    if context.has_flag(raw::REDISMODULE_CTX_FLAGS_ACTIVE_CHILD) {
+    let flags = context.flags();
+    if flags.has(raw::REDISMODULE_CTX_FLAGS_ACTIVE_CHILD) {
         return set_timer(PAUSE_FOR_CHILD_MS);
     }
     let start = Instant::now();
-    take_steps(start + SLICE);
+    take_steps(start + SLICE, !flags.has(raw::REDISMODULE_CTX_FLAGS_OOM));
     MICROSECONDS.fetch_add(start.elapsed().as_micros() as usize, Ordering::Relaxed);
 }
 
-fn take_steps(deadline: Instant) {
+fn take_step(set: &mut SortedSet, may_grow: bool) -> Progress {
+    if let Some(spent) = set.take_spent() {
+        workers::discard(spent);
+    }
+    set.upkeep_step(may_grow)
+}
+
+fn take_steps(deadline: Instant, may_grow: bool) {
     let mut waiting = waiting();
     let mut passed = Bound::Unbounded;
     while let Some(&current @ Waiting(word)) = waiting.range((passed, Bound::Unbounded)).next() {
@@ -91,7 +99,7 @@ fn take_steps(deadline: Instant) {
         let step = || {
             // SAFETY: the lock keeps the set alive. Timers run on the main thread between commands,
             // and all that another thread does with a set is free it. Upkeep leaves the word as it is.
-            let progress = unsafe { Value::at(word).set_mut().upkeep_step() };
+            let progress = unsafe { take_step(Value::at(word).set_mut(), may_grow) };
             fault::panic_point("upkeep");
             progress
         };

@@ -7,10 +7,10 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::slice;
 
-use super::{Flat, Indexed, SortedSet};
+use super::{Flat, Form, Large, SortedSet};
 
-/// Added to the address of an indexed set. Both kinds of address are even.
-const INDEXED: usize = 1;
+/// Added to the address of a large set. Both kinds of address are even.
+const LARGE: usize = 1;
 /// In place of a length that does not fit in a byte, and follows in three.
 const LONG: u8 = u8::MAX;
 
@@ -20,17 +20,17 @@ pub(super) union Encoding {
     flat: ManuallyDrop<Flat>,
 }
 
-const _: () = assert!(size_of::<Flat>() == size_of::<usize>() && align_of::<Indexed>() > INDEXED);
+const _: () = assert!(size_of::<Flat>() == size_of::<usize>() && align_of::<Large>() > LARGE);
 
 pub(super) enum Encoded<F, I> {
     Flat(F),
-    Indexed(I),
+    Large(I),
 }
 
 // SAFETY: it owns one or the other.
-unsafe impl Send for Encoding where Encoded<Flat, Indexed>: Send {}
+unsafe impl Send for Encoding where Encoded<Flat, Large>: Send {}
 // SAFETY: as above.
-unsafe impl Sync for Encoding where Encoded<Flat, Indexed>: Sync {}
+unsafe impl Sync for Encoding where Encoded<Flat, Large>: Sync {}
 
 impl From<Flat> for SortedSet {
     fn from(flat: Flat) -> Self {
@@ -38,10 +38,16 @@ impl From<Flat> for SortedSet {
     }
 }
 
-impl From<Box<Indexed>> for SortedSet {
-    fn from(set: Box<Indexed>) -> Self {
+impl From<Box<Large>> for SortedSet {
+    fn from(set: Box<Large>) -> Self {
         let start = NonNull::new(Box::into_raw(set)).expect("a box is not null");
-        Self(Encoding { word: start.cast().map_addr(|address| address | INDEXED) })
+        Self(Encoding { word: start.cast().map_addr(|address| address | LARGE) })
+    }
+}
+
+impl From<Form> for SortedSet {
+    fn from(form: Form) -> Self {
+        Large::new(form).into()
     }
 }
 
@@ -53,25 +59,25 @@ impl Encoding {
     }
 
     #[inline]
-    fn indexed(&self) -> Option<*mut Indexed> {
+    fn large(&self) -> Option<*mut Large> {
         let word = self.word().as_ptr();
-        (word.addr() & INDEXED != 0).then_some(word.wrapping_sub(INDEXED).cast())
+        (word.addr() & LARGE != 0).then_some(word.wrapping_sub(LARGE).cast())
     }
 
     #[inline]
-    pub(super) fn get(&self) -> Encoded<&Flat, &Indexed> {
+    pub(super) fn get(&self) -> Encoded<&Flat, &Large> {
         // SAFETY: the word tells which of the two it owns.
         unsafe {
-            self.indexed().map_or_else(|| Encoded::Flat(&*self.flat), |at| Encoded::Indexed(&*at))
+            self.large().map_or_else(|| Encoded::Flat(&*self.flat), |at| Encoded::Large(&*at))
         }
     }
 
     #[inline]
-    pub(super) fn get_mut(&mut self) -> Encoded<&mut Flat, &mut Indexed> {
+    pub(super) fn get_mut(&mut self) -> Encoded<&mut Flat, &mut Large> {
         // SAFETY: as above. Any other flat set that is put there has an even address too.
         unsafe {
-            match self.indexed() {
-                Some(set) => Encoded::Indexed(&mut *set),
+            match self.large() {
+                Some(set) => Encoded::Large(&mut *set),
                 None => Encoded::Flat(&mut *self.flat),
             }
         }
@@ -82,7 +88,7 @@ impl Drop for Encoding {
     fn drop(&mut self) {
         // SAFETY: the word tells which of the two it owns, and is not used again.
         unsafe {
-            match self.indexed() {
+            match self.large() {
                 Some(set) => drop(Box::from_raw(set)),
                 None => ManuallyDrop::drop(&mut self.flat),
             }
@@ -91,7 +97,15 @@ impl Drop for Encoding {
 }
 
 impl SortedSet {
-    /// The word that this set is. Any write may change it, but it stays while the set is indexed.
+    /// Takes a large set out, and leaves an empty one.
+    pub(super) fn take_large(&mut self) -> Option<Box<Large>> {
+        let set = self.0.large()?;
+        std::mem::forget(std::mem::take(self));
+        // SAFETY: the word that owned the box is forgotten.
+        Some(unsafe { Box::from_raw(set) })
+    }
+
+    /// The word that this set is. Any write may change it, but it stays while the set is large.
     #[inline]
     pub fn as_raw(&self) -> NonNull<c_void> {
         self.0.word().cast()
@@ -196,7 +210,7 @@ mod tests {
         let all: Vec<u8> = (0..70_000_u32).map(|at| (at * 7) as u8).collect();
         for len in (0..300).chain([65_535, 65_536, 70_000]) {
             let bytes = ThinBytes::joined([&all[..len / 3], &[], &all[len / 3..len]]);
-            assert_eq!((bytes.get(), bytes.0.addr().get() & INDEXED), (&all[..len], 0));
+            assert_eq!((bytes.get(), bytes.0.addr().get() & LARGE), (&all[..len], 0));
         }
     }
 }

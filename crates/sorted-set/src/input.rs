@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use cuckoo_trie::Codec;
 
-use super::{Key, Member, Score, SortedSet};
+use super::{Key, Member, Score, SortedSet, View};
 
 /// An input is merged with ascending lookups if it has up to this many members for each.
 const STEPS_PER_LOOKUP: usize = 4;
@@ -60,11 +60,11 @@ impl Input for SortedSet {
     }
 
     fn visits_in_order(&self) -> bool {
-        true
+        !matches!(self.view(), View::Runs(_))
     }
 
     fn in_order(&self) -> Option<InOrder<'_>> {
-        (!self.is_flat()).then(|| Box::new(self.members()) as InOrder<'_>)
+        self.indexed().map(|_| Box::new(self.members()) as InOrder<'_>)
     }
 
     fn codec(&self) -> Option<&Arc<Codec>> {

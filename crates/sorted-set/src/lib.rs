@@ -1,17 +1,20 @@
 //! The sorted set, with no knowledge of Redis.
 //!
-//! A small set is [`flat`]. A larger one is [`indexed`]: a trie holds its members and scores in
-//! member order, and once scores differ a [`score_tree`] orders the same records by score.
+//! A small set is flat. A large one is a trie, which holds its members in member order and may have a
+//! tree that orders them by score, or it is runs, which hold them in score order alone.
 
 mod algebra;
 mod backlog;
 mod buffer;
 mod builder;
+mod by_score;
 mod cursor;
 mod encoding;
 mod flat;
+mod footprint;
 mod indexed;
 mod input;
+mod large;
 mod member_list;
 pub mod persistence;
 mod range;
@@ -26,15 +29,18 @@ mod select;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+mod unordered;
 mod update;
 
 pub use algebra::{
     Aggregate, Fate, Operand, difference, intersection, intersection_len, scratch_bytes, union,
 };
 pub use buffer::Buffer;
-pub use builder::{Refusal, SetBuilder};
+pub use builder::Refusal;
+pub use by_score::run_sets;
 pub use cuckoo_trie::{Direction, PackedKey as Key};
-pub use indexed::{Footprint, Progress, indexed_sets};
+pub use footprint::Footprint;
+pub use indexed::{Progress, indexed_sets};
 pub use input::{InOrder, Input, READS_PER_LOOKUP};
 pub use member_list::MemberList;
 pub use range::{Bounds, MemberCut, Range, ScoreCut};
@@ -47,9 +53,11 @@ use std::sync::Arc;
 
 use cuckoo_trie::Codec;
 
+use by_score::Runs;
 use encoding::{Encoded, Encoding};
 use flat::Flat;
 use indexed::Indexed;
+use large::{Form, Large};
 
 type Trie = cuckoo_trie::RankedTrie<cuckoo_trie::Packed>;
 type Entry<'a> = cuckoo_trie::Entry<'a, cuckoo_trie::Packed>;
@@ -58,9 +66,12 @@ pub const MAX_MEMBER_LEN: usize = 16 << 20;
 /// The score tree numbers its slots in 32 bits, and its leaves can be sparse.
 pub const MAX_MEMBERS: usize = 1 << 30;
 pub const MAX_FLAT_MEMBER_LEN: usize = 255;
-/// A flat set with this part of the most members may have them this many times as long. Its buffer is
-/// no larger, and a trie's fixed costs would be.
-const FEW_SHARE: usize = 8;
+/// A flat set may have members this many times as long as the settings say, while it has this part of
+/// the most members or no more bytes than those could have.
+/// So little would not pay for the fixed costs of a large set.
+const LONG_FACTOR: usize = 8;
+/// The most that a flat set takes for a member beside its bytes.
+const FLAT_ENTRY_BYTES: usize = 12;
 /// So many adds to an empty set are sorted and built in bulk.
 const FILLED_FROM: usize = 32;
 
@@ -69,22 +80,48 @@ pub struct Settings {
     pub max_flat_members: usize,
     /// At most [`MAX_FLAT_MEMBER_LEN`].
     pub max_flat_member_len: usize,
+    /// Whether a large set may be runs.
+    pub favours_scores: bool,
     pub trie: cuckoo_trie::Options,
 }
 
 impl Settings {
-    pub const DEFAULT: Self =
-        Self { max_flat_members: 128, max_flat_member_len: 64, trie: cuckoo_trie::Options::new() };
+    pub const DEFAULT: Self = Self {
+        max_flat_members: 128,
+        max_flat_member_len: 64,
+        favours_scores: false,
+        trie: cuckoo_trie::Options::new(),
+    };
 
+    /// The longest member that a flat set of `members` may have, if they take up to `bytes` in it.
     #[inline]
-    fn max_few(&self) -> usize {
-        self.max_flat_members / FEW_SHARE
+    fn longest_flat(&self, members: usize, bytes: usize) -> usize {
+        let is_small = members <= self.max_flat_members / LONG_FACTOR
+            || bytes <= self.max_flat_members * self.max_flat_member_len;
+        self.max_flat_member_len * if is_small { LONG_FACTOR } else { 1 }
     }
 
     #[inline]
-    fn allows_flat(&self, members: usize, longest: usize) -> bool {
-        let factor = if members <= self.max_few() { FEW_SHARE } else { 1 };
-        members <= self.max_flat_members && longest <= factor * self.max_flat_member_len
+    fn allows_flat(&self, members: usize, longest: usize, bytes: usize) -> bool {
+        members <= self.max_flat_members && longest <= self.longest_flat(members, bytes)
+    }
+
+    /// Whether members of these lengths may be a flat set. It stops reading once they may not.
+    fn allows_flat_of(&self, mut lens: impl ExactSizeIterator<Item = usize>) -> bool {
+        let (members, mut longest, mut bytes) = (lens.len(), 0, 0);
+        lens.all(|len| {
+            (longest, bytes) = (longest.max(len), bytes + len + FLAT_ENTRY_BYTES);
+            self.allows_flat(members, longest, bytes)
+        })
+    }
+
+    /// Whether a flat set may take a new member of this length.
+    #[inline]
+    fn has_room_in(&self, flat: &Flat, len: usize) -> bool {
+        let (members, bytes) = (flat.len() + 1, flat.entry_bytes() + len + FLAT_ENTRY_BYTES);
+        let limit = self.longest_flat(members, bytes);
+        self.allows_flat(members, len, bytes)
+            && (limit > self.max_flat_member_len || flat.member_lens().all(|len| len <= limit))
     }
 }
 
@@ -96,12 +133,31 @@ impl Default for SortedSet {
     }
 }
 
+/// The encoding that answers for a set.
+#[derive(Clone, Copy)]
+enum View<'a> {
+    Flat(&'a Flat),
+    Trie(&'a Indexed),
+    Runs(&'a Runs),
+}
+
 impl SortedSet {
+    #[inline]
+    fn view(&self) -> View<'_> {
+        match self.0.get() {
+            Encoded::Flat(flat) => View::Flat(flat),
+            Encoded::Large(set) => match set.form() {
+                Form::Trie(set) => View::Trie(set),
+                Form::Runs(set) => View::Runs(set),
+            },
+        }
+    }
+
     #[inline]
     pub fn len(&self) -> usize {
         match self.0.get() {
             Encoded::Flat(flat) => flat.len(),
-            Encoded::Indexed(set) => set.trie().len(),
+            Encoded::Large(set) => set.form().len(),
         }
     }
 
@@ -113,29 +169,71 @@ impl SortedSet {
         matches!(self.0.get(), Encoded::Flat(_))
     }
 
+    /// The name of the encoding that answers now.
+    pub fn encoding(&self) -> &'static str {
+        match self.view() {
+            View::Flat(_) => "flat",
+            View::Trie(_) => "trie",
+            View::Runs(_) => "runs",
+        }
+    }
+
+    #[inline]
+    pub fn is_asked_by_name(&self) -> bool {
+        match self.0.get() {
+            Encoded::Flat(flat) => flat.is_asked_by_name(),
+            Encoded::Large(set) => set.is_asked_by_name(),
+        }
+    }
+
+    /// Makes the set one that is never runs. If it is now, upkeep converts it.
+    pub fn ask_by_name(&mut self, settings: &Settings) {
+        self.note_asked_by_name(true);
+        self.steer(settings);
+    }
+
+    fn note_asked_by_name(&mut self, is_asked: bool) {
+        match self.0.get_mut() {
+            _ if !is_asked => {}
+            Encoded::Flat(flat) => flat.note_asked_by_name(),
+            Encoded::Large(set) => set.note_asked_by_name(),
+        }
+    }
+
+    /// Starts any conversion that the settings call for. Every write does so too.
+    #[inline]
+    pub fn steer(&mut self, settings: &Settings) {
+        if let Encoded::Large(set) = self.0.get_mut() {
+            set.steer(settings);
+        }
+    }
+
     #[inline]
     pub fn score(&self, member: &[u8]) -> Option<Score> {
-        match self.0.get() {
-            Encoded::Flat(flat) => flat.find(member).map(|(_, score)| score),
-            Encoded::Indexed(set) => set.trie().get(member).map(Score::from_bits),
+        match self.view() {
+            View::Flat(flat) => flat.find(member).map(|(_, score)| score),
+            View::Trie(set) => set.trie().get(member).map(Score::from_bits),
+            View::Runs(set) => set.store().score(member),
         }
     }
 
     /// Calls `each` with the score of each member, overlapping their memory reads.
     pub fn scores(&self, members: &[&[u8]], mut each: impl FnMut(Option<Score>)) {
-        match self.0.get() {
-            Encoded::Flat(_) => members.iter().for_each(|member| each(self.score(member))),
-            Encoded::Indexed(set) => {
+        match self.view() {
+            View::Flat(_) => members.iter().for_each(|member| each(self.score(member))),
+            View::Trie(set) => {
                 set.trie().get_many(members, |bits| each(bits.map(Score::from_bits)))
             }
+            View::Runs(set) => set.store().scores(members, &mut each),
         }
     }
 
     /// A member's place in score order, and its score.
     pub fn rank(&self, member: &[u8]) -> Option<(usize, Score)> {
-        match self.0.get() {
-            Encoded::Flat(flat) => flat.find(member),
-            Encoded::Indexed(set) => set.rank(member),
+        match self.view() {
+            View::Flat(flat) => flat.find(member),
+            View::Trie(set) => set.rank(member),
+            View::Runs(set) => set.rank(member),
         }
     }
 
@@ -148,12 +246,15 @@ impl SortedSet {
         settings: &Settings,
     ) -> Outcome {
         match self.0.get_mut() {
-            Encoded::Indexed(set) => set.add(member, score, update),
+            Encoded::Large(set) => {
+                let outcome = set.add(member, score, update);
+                set.steer(settings);
+                outcome
+            }
             Encoded::Flat(flat) => {
-                let others = if flat.len() == settings.max_few() { flat.longest() } else { 0 };
-                let has_room = settings.allows_flat(flat.len() + 1, member.len().max(others));
+                let has_room = settings.has_room_in(flat, member.len());
                 flat.add(member, score, update, has_room).unwrap_or_else(|| {
-                    self.promote(settings);
+                    self.promote(score, settings);
                     self.add(member, score, update, settings)
                 })
             }
@@ -173,63 +274,56 @@ impl SortedSet {
             return *self = Self::filled(members, update, settings, &mut each);
         }
         while let [(score, member), rest @ ..] = members {
-            if let (Encoded::Indexed(set), [_, ..]) = (self.0.get_mut(), rest) {
-                return set.add_many(members, update, &mut each);
+            if let (Encoded::Large(set), [_, ..]) = (self.0.get_mut(), rest) {
+                set.add_many(members, update, &mut each);
+                return set.steer(settings);
             }
             each(self.add(member, *score, update, settings));
             members = rest;
         }
     }
 
-    fn promote(&mut self, settings: &Settings) {
-        let members: MemberList = self.members().collect();
-        *self = builder::TrieBuilder::new(settings).with(&members).finish().into();
-    }
-
-    /// The bytes allocated for the set, in constant time.
-    pub fn bytes(&self) -> usize {
-        match self.0.get() {
-            Encoded::Flat(flat) => flat.bytes(),
-            Encoded::Indexed(set) => set.bytes(),
-        }
-    }
-
-    /// At least the length of all members together, which packing can make far more than `bytes`.
-    /// Costs time in proportion to the shards.
-    pub fn member_bytes(&self) -> usize {
-        match self.0.get() {
-            Encoded::Flat(flat) => flat.member_lens().sum(),
-            Encoded::Indexed(set) => set.trie().key_bytes(),
-        }
-    }
-
-    /// Where the memory of an indexed set goes.
-    pub fn footprint(&self) -> Option<Footprint> {
-        self.indexed().map(Indexed::footprint)
-    }
-
     /// Whether work that writes began is unfinished. Answers are right whether or not it is.
+    #[inline]
     pub fn needs_upkeep(&self) -> bool {
-        self.indexed().is_some_and(Indexed::needs_upkeep)
+        matches!(self.0.get(), Encoded::Large(set) if set.needs_upkeep())
     }
 
-    /// Does a bounded step of that work.
-    pub fn upkeep_step(&mut self) -> Progress {
+    /// Does a bounded step of that work. A conversion waits unless the set `may_grow`.
+    pub fn upkeep_step(&mut self, may_grow: bool) -> Progress {
         match self.0.get_mut() {
             Encoded::Flat(_) => Progress::Done,
-            Encoded::Indexed(set) => set.upkeep_step(),
+            Encoded::Large(set) => set.upkeep_step(may_grow),
+        }
+    }
+
+    /// What a conversion has left over, for another thread to free. Otherwise the next step frees it.
+    pub fn take_spent(&mut self) -> Option<impl Send + 'static> {
+        match self.0.get_mut() {
+            Encoded::Flat(_) => None,
+            Encoded::Large(set) => set.take_spent(),
         }
     }
 
     /// What most members are packed with, if the set has learnt a codec.
     pub fn codec(&self) -> Option<&Arc<Codec>> {
-        self.indexed()?.trie().codec()
+        match self.view() {
+            View::Flat(_) => None,
+            View::Trie(set) => set.trie().codec(),
+            View::Runs(set) => set.store().codec(),
+        }
     }
 
     fn indexed(&self) -> Option<&Indexed> {
-        match self.0.get() {
-            Encoded::Flat(_) => None,
-            Encoded::Indexed(set) => Some(set),
+        if let View::Trie(set) = self.view() { Some(set) } else { None }
+    }
+
+    #[cfg(test)]
+    fn check(&self) {
+        match self.view() {
+            View::Flat(_) => {}
+            View::Trie(set) => set.check(),
+            View::Runs(set) => set.check(),
         }
     }
 }

@@ -96,6 +96,14 @@ impl MemberList {
         self.entries.last().map(|entry| &self.bytes[entry.start..entry.end])
     }
 
+    pub(super) fn member(&self, index: usize) -> &[u8] {
+        &self.bytes[self.entries[index].start..self.entries[index].end]
+    }
+
+    pub(super) fn members(&self) -> Vec<&[u8]> {
+        self.iter().map(|(member, _)| member).collect()
+    }
+
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&[u8], Score)> {
         self.entries.iter().map(|entry| (&self.bytes[entry.start..entry.end], entry.score))
     }

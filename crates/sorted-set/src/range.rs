@@ -98,7 +98,7 @@ impl<'a> Range<'a> {
     }
 
     #[inline]
-    pub(super) fn is_by_member(&self) -> bool {
+    pub fn is_by_member(&self) -> bool {
         matches!(self.bounds, Bounds::Members(..))
     }
 

@@ -3,23 +3,17 @@
 use std::ops;
 
 use super::select::Selection;
-use super::{Bounds, Buffer, Encoded, Key, MemberList, Range, Score, Settings, SortedSet};
-
-/// A removal that goes member by member copies out this many at a time.
-const BATCH: usize = 256;
+use super::{Buffer, Encoded, MemberList, Range, Score, Settings, SortedSet};
 
 impl SortedSet {
     /// Returns how many of the members there were.
     #[inline]
     pub fn remove_many(&mut self, members: &[&[u8]], settings: &Settings) -> usize {
-        let removed = match (self.0.get_mut(), members) {
-            (Encoded::Flat(flat), _) => {
-                return members.iter().filter(|member| flat.remove(member)).count();
-            }
-            (Encoded::Indexed(set), [member]) => set.remove(member, Default::default()).into(),
-            (Encoded::Indexed(set), _) => set.remove_many(members),
+        let removed = match self.0.get_mut() {
+            Encoded::Flat(flat) => members.iter().filter(|member| flat.remove(member)).count(),
+            Encoded::Large(set) => set.remove_many(members),
         };
-        self.demote_if_small(settings);
+        self.follow_removal(settings);
         removed
     }
 
@@ -31,15 +25,19 @@ impl SortedSet {
         settings: &Settings,
         read: impl FnOnce(Selection<'_>),
     ) -> usize {
+        if range.is_by_member() {
+            read(self.select(range));
+            return self.remove_range(range, settings);
+        }
         let ranks = self.ranks(range);
-        if ranks.len() == 1 && !range.is_by_member() {
+        if ranks.len() == 1 {
             let mut member = Buffer::default();
             let score = self.take(ranks.start, &mut member, settings);
             read(Selection::listed([(member[..].into(), score)].into_iter(), range.direction));
             return 1;
         }
         read(self.select(range));
-        self.remove_ranks(ranks, range.is_by_member(), settings)
+        self.remove_ranks(ranks, settings)
     }
 
     /// Removes the member with this rank in score order, which exists, and returns its score. The member
@@ -47,7 +45,7 @@ impl SortedSet {
     #[inline]
     pub fn take(&mut self, rank: usize, member: &mut Vec<u8>, settings: &Settings) -> Score {
         let score = match self.0.get_mut() {
-            Encoded::Indexed(set) => set.take(rank, member),
+            Encoded::Large(set) => set.take(rank, member),
             Encoded::Flat(flat) => {
                 let (key, score) = flat.entries().nth(rank).expect("the rank exists").member();
                 key.append_to(member);
@@ -55,65 +53,51 @@ impl SortedSet {
                 score
             }
         };
-        self.demote_if_small(settings);
+        self.follow_removal(settings);
         score
     }
 
     /// Removes a range and returns how many members it had.
     pub fn remove_range(&mut self, range: &Range<'_>, settings: &Settings) -> usize {
-        self.remove_ranks(self.ranks(range), range.is_by_member(), settings)
+        if !range.is_by_member() {
+            return self.remove_ranks(self.ranks(range), settings);
+        }
+        let ranks = self.indexed().map(|_| self.ranks(range));
+        let len = self.len();
+        if let (Some(ranks), Encoded::Large(set)) = (ranks, self.0.get_mut())
+            && let Some(trie) = set.sole_trie()
+        {
+            match ranks.len() {
+                0 => {}
+                count if count == len => *self = Self::default(),
+                _ => trie.remove_ranks(ranks.clone(), true),
+            }
+            self.follow_removal(settings);
+            return ranks.len();
+        }
+        let doomed: MemberList = self.select(range).collect();
+        self.remove_many(&doomed.members(), settings)
     }
 
-    fn remove_ranks(
-        &mut self,
-        ranks: ops::Range<usize>,
-        by_member: bool,
-        settings: &Settings,
-    ) -> usize {
+    /// Removes some ranks in score order.
+    fn remove_ranks(&mut self, ranks: ops::Range<usize>, settings: &Settings) -> usize {
         let is_everything = ranks.len() == self.len();
         match self.0.get_mut() {
             _ if ranks.is_empty() => return 0,
             _ if is_everything => *self = Self::default(),
-            Encoded::Flat(flat) if !by_member => flat.remove_ranks(ranks.clone()),
-            Encoded::Indexed(set) if ranks.len() == 1 && !by_member => {
-                set.take(ranks.start, &mut Buffer::default());
-            }
-            Encoded::Indexed(set) if !set.has_backlog() => {
-                set.remove_ranks(ranks.clone(), by_member)
-            }
-            _ => {
-                let bounds = if by_member { Bounds::ALL_MEMBERS } else { Bounds::Ranks(0, -1) };
-                let mut front = Range { offset: ranks.start, ..Range::new(bounds) };
-                for start in ranks.clone().step_by(BATCH) {
-                    front.limit = BATCH.min(ranks.end - start);
-                    let doomed: MemberList = self.select(&front).collect();
-                    self.remove_many(
-                        &doomed.iter().map(|(member, _)| member).collect::<Vec<_>>(),
-                        settings,
-                    );
-                }
-            }
+            Encoded::Flat(flat) => flat.remove_ranks(ranks.clone()),
+            Encoded::Large(set) => set.remove_ranks(ranks.clone()),
         }
-        self.demote_if_small(settings);
+        self.follow_removal(settings);
         ranks.len()
     }
 
     #[inline]
-    fn demote_if_small(&mut self, settings: &Settings) {
-        if let Encoded::Indexed(set) = self.0.get_mut()
-            && set.has_shrunk_to(settings.max_flat_members / 2)
-        {
-            self.demote(settings);
-        }
-    }
-
-    #[cold]
-    fn demote(&mut self, settings: &Settings) {
-        let mut buffer = Buffer::default();
-        let fits =
-            |member: Key<'_>| settings.allows_flat(self.len(), member.joined(&mut buffer).len());
-        if self.members().map(|(member, _)| member).all(fits) {
-            *self = self.duplicate(settings);
+    fn follow_removal(&mut self, settings: &Settings) {
+        let Encoded::Large(set) = self.0.get_mut() else { return };
+        set.steer(settings);
+        if set.has_shrunk_to(settings.max_flat_members / 2) {
+            self.flatten_if_fit(settings);
         }
     }
 }

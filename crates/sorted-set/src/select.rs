@@ -8,10 +8,13 @@ use std::ops;
 use cuckoo_trie::{Direction, Packed, Scan};
 use smallvec::SmallVec;
 
+use super::by_score::Walk;
 use super::flat::Flat;
 use super::range::resolve_ranks;
 use super::score_tree::TreeScan;
-use super::{Bounds, Encoded, Entry, Indexed, Key, MemberCut, MemberList, Range, Score, SortedSet};
+use super::{
+    Bounds, Entry, Indexed, Key, MemberCut, MemberList, Range, Score, SortedSet, View, unordered,
+};
 
 /// A lex range of up to this many members is listed by reading it, which is cheaper than ranks.
 const SHORT_RANGE: usize = 128;
@@ -34,6 +37,7 @@ pub(super) enum Source<'a> {
     Listed(SmallVec<[Member<'a>; 4]>),
     Trie(Scan<'a, Packed>),
     Tree(TreeScan<'a>),
+    Runs(Walk<'a>),
     Mixed(Box<dyn Iterator<Item = Entry<'a>> + 'a>),
 }
 
@@ -61,6 +65,7 @@ impl<'a> Iterator for Selection<'a> {
         self.len = self.len.checked_sub(1)?;
         let entry = match &mut self.source {
             Source::Listed(members) => return members.pop(),
+            Source::Runs(walk) => return walk.next(),
             Source::Trie(scan) => scan.next(),
             Source::Tree(scan) => scan.next(),
             Source::Mixed(entries) => entries.next(),
@@ -77,19 +82,24 @@ impl ExactSizeIterator for Selection<'_> {}
 
 impl SortedSet {
     pub fn select(&self, range: &Range<'_>) -> Selection<'_> {
-        match (self.0.get(), &range.bounds) {
-            (Encoded::Flat(flat), Bounds::Members(..)) => flat.select_members(range),
-            (Encoded::Flat(flat), _) => flat.select_ranks(self.ranks(range), range.direction),
-            (Encoded::Indexed(set), Bounds::Members(lower, upper)) => set
+        match (self.view(), &range.bounds) {
+            (View::Flat(flat), Bounds::Members(..)) => flat.select_members(range),
+            (View::Flat(flat), _) => flat.select_ranks(self.ranks(range), range.direction),
+            (View::Trie(set), Bounds::Members(lower, upper)) => set
                 .select_short(range, lower, upper)
                 .unwrap_or_else(|| set.in_member_order(self.ranks(range), range.direction)),
-            (Encoded::Indexed(set), _) => set.in_score_order(self.ranks(range), range.direction),
+            (View::Trie(set), _) => set.in_score_order(self.ranks(range), range.direction),
+            (View::Runs(_), Bounds::Members(..)) => unordered::select(self.members(), range),
+            (View::Runs(set), _) => set.in_score_order(self.ranks(range), range.direction),
         }
     }
 
-    /// Every member, in member order.
+    /// Every member: in score order if the set is runs, and otherwise in member order.
     pub fn members(&self) -> Selection<'_> {
-        self.select(&Range::new(Bounds::ALL_MEMBERS))
+        match self.view() {
+            View::Runs(set) => set.in_score_order(0..set.len(), Direction::Forward),
+            _ => self.select(&Range::new(Bounds::ALL_MEMBERS)),
+        }
     }
 
     pub fn count(&self, range: &Range<'_>) -> usize {
@@ -106,37 +116,35 @@ impl SortedSet {
     ) -> Selection<'_> {
         let range = |bounds| Range { bounds, direction, offset, limit };
         let everything = Range::new(Bounds::prefix(prefix));
-        match self.0.get() {
+        match self.view() {
             _ if prefix.is_empty() => self.select(&range(Bounds::Ranks(0, -1))),
-            Encoded::Indexed(set) if set.has_equal_scores() => {
-                self.select(&range(everything.bounds))
-            }
-            Encoded::Indexed(set) => {
+            View::Trie(set) if set.has_equal_scores() => self.select(&range(everything.bounds)),
+            View::Trie(set) => {
                 let count = offset.saturating_add(limit);
                 let best = set.trie().best(self.ranks(&everything), direction, count);
                 Selection::listed(best.into_iter().skip(offset).map(member_of), Direction::Forward)
             }
-            Encoded::Flat(flat) => {
-                let matches = flat.members_within(&everything.bounds);
-                let page = range(everything.bounds).narrow(0..matches.len());
-                Selection::listed(matches[page].iter().copied(), direction)
+            View::Flat(_) | View::Runs(_) => {
+                let all = self.select(&Range::first(usize::MAX, direction));
+                let matches = unordered::within(all, &everything.bounds);
+                Selection::listed(matches.skip(offset).take(limit), Direction::Forward)
             }
         }
     }
 
     /// The ascending ranks of a range: in member order for a lex range, and else in score order.
     pub(super) fn ranks(&self, range: &Range<'_>) -> ops::Range<usize> {
-        range.narrow(match (&range.bounds, self.0.get()) {
+        range.narrow(match (&range.bounds, self.view()) {
             (Bounds::Ranks(first, last), _) => {
                 resolve_ranks(*first, *last, range.direction, self.len())
             }
-            (Bounds::Scores(lower, upper), Encoded::Indexed(set)) => {
+            (Bounds::Scores(lower, upper), View::Trie(set)) => {
                 set.before_score(*lower)..set.before_score(*upper)
             }
-            (Bounds::Members(lower, upper), Encoded::Indexed(set)) => {
+            (Bounds::Members(lower, upper), View::Trie(set)) => {
                 set.before_member(lower)..set.before_member(upper)
             }
-            (Bounds::Scores(lower, upper), Encoded::Flat(flat)) => {
+            (Bounds::Scores(lower, upper), View::Flat(flat)) => {
                 let scores = flat
                     .entries()
                     .map(|entry| entry.score())
@@ -145,11 +153,14 @@ impl SortedSet {
                     ranks.start + usize::from(lower.is_after(score))..ranks.end + 1
                 })
             }
-            (Bounds::Members(lower, upper), Encoded::Flat(flat)) => {
-                let before = |cut: &MemberCut<'_>| {
-                    flat.entries().filter(|entry| cut.is_after(entry.key())).count()
-                };
-                before(lower)..before(upper)
+            (Bounds::Members(lower, upper), View::Flat(flat)) => {
+                unordered::ranks_between(flat.members(), lower, upper)
+            }
+            (Bounds::Scores(lower, upper), View::Runs(set)) => {
+                set.before_score(*lower)..set.before_score(*upper)
+            }
+            (Bounds::Members(lower, upper), View::Runs(_)) => {
+                unordered::ranks_between(self.members(), lower, upper)
             }
         })
     }
@@ -163,17 +174,9 @@ impl Flat {
         Selection::listed(ranks.map(|_| next()), direction)
     }
 
-    /// The members between two cuts, in score order.
-    fn members_within(&self, bounds: &Bounds<'_>) -> Vec<Member<'_>> {
-        let Bounds::Members(lower, upper) = bounds else { return Vec::new() };
-        let is_within = |&(key, _): &Member<'_>| !lower.is_after(key) && upper.is_after(key);
-        let mut within = Vec::with_capacity(self.len());
-        within.extend(self.entries().map(|entry| entry.member()).filter(is_within));
-        within
-    }
-
     fn select_members(&self, range: &Range<'_>) -> Selection<'_> {
-        let within = self.members_within(&range.bounds);
+        let mut within = Vec::with_capacity(self.len());
+        within.extend(unordered::within(self.members(), &range.bounds));
         let page = range.narrow(0..within.len());
         if within.first().map(|first| first.1) == within.last().map(|last| last.1) {
             return Selection::listed(within[page].iter().copied(), range.direction);

@@ -6,8 +6,9 @@ use std::sync::{Arc, LazyLock};
 
 use cuckoo_trie::{Codec, Packed};
 
+use super::by_score::Store;
 use super::select::member_of;
-use super::{Encoded, InOrder, Input, Key, Score, SortedSet};
+use super::{Encoded, InOrder, Input, Key, Score, SortedSet, View};
 
 /// It has the members and their scores, but no score order.
 pub struct Snapshot(Frozen);
@@ -15,6 +16,8 @@ pub struct Snapshot(Frozen);
 enum Frozen {
     Flat(SortedSet),
     Trie(Box<cuckoo_trie::Snapshot<Packed>>),
+    /// With the number of members.
+    Runs(Box<Store>, usize),
 }
 
 /// Two are equal only if the members and scores are.
@@ -25,12 +28,19 @@ pub struct Version {
     changes: Option<u64>,
 }
 
+impl Version {
+    pub(crate) fn counted(identity: u64, changes: u64) -> Self {
+        Self { identity, changes: Some(changes) }
+    }
+}
+
 impl SortedSet {
-    /// Costs time in proportion to the shards.
+    /// Costs about a step for each thousand members.
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot(match self.0.get() {
-            Encoded::Flat(flat) => Frozen::Flat(flat.clone().into()),
-            Encoded::Indexed(set) => Frozen::Trie(Box::new(set.trie().snapshot())),
+        Snapshot(match self.view() {
+            View::Flat(flat) => Frozen::Flat(flat.clone().into()),
+            View::Trie(set) => Frozen::Trie(Box::new(set.trie().snapshot())),
+            View::Runs(set) => Frozen::Runs(Box::new(set.store().clone()), set.len()),
         })
     }
 
@@ -38,9 +48,7 @@ impl SortedSet {
         static KEYS: LazyLock<RandomState> = LazyLock::new(RandomState::new);
         match self.0.get() {
             Encoded::Flat(flat) => Version { identity: KEYS.hash_one(flat), changes: None },
-            Encoded::Indexed(set) => {
-                Version { identity: set.removals().identity(), changes: Some(set.changes()) }
-            }
+            Encoded::Large(set) => set.version(),
         }
     }
 }
@@ -50,6 +58,7 @@ impl Input for Snapshot {
         match &self.0 {
             Frozen::Flat(set) => set.len(),
             Frozen::Trie(trie) => trie.len(),
+            Frozen::Runs(_, len) => *len,
         }
     }
 
@@ -59,6 +68,9 @@ impl Input for Snapshot {
             Frozen::Trie(trie) => {
                 _ = trie.iter().map(member_of).try_for_each(|(member, score)| each(member, score))
             }
+            Frozen::Runs(store, _) => {
+                _ = store.members().try_for_each(|(member, score)| each(member, score))
+            }
         }
     }
 
@@ -66,11 +78,12 @@ impl Input for Snapshot {
         match &self.0 {
             Frozen::Flat(set) => set.scores(members, each),
             Frozen::Trie(trie) => trie.get_many(members, |bits| each(bits.map(Score::from_bits))),
+            Frozen::Runs(store, _) => store.scores(members, each),
         }
     }
 
     fn visits_in_order(&self) -> bool {
-        true
+        !matches!(self.0, Frozen::Runs(..))
     }
 
     fn in_order(&self) -> Option<InOrder<'_>> {
@@ -79,7 +92,10 @@ impl Input for Snapshot {
     }
 
     fn codec(&self) -> Option<&Arc<Codec>> {
-        let Frozen::Trie(trie) = &self.0 else { return None };
-        trie.codec()
+        match &self.0 {
+            Frozen::Flat(_) => None,
+            Frozen::Trie(trie) => trie.codec(),
+            Frozen::Runs(store, _) => store.codec(),
+        }
     }
 }

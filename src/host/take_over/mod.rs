@@ -15,5 +15,5 @@ mod shared_name;
 mod stand_in;
 
 pub(super) use import::finish_import;
-pub(super) use renaming::{has_patterns, set_patterns, stand_in_for, start};
+pub(super) use renaming::{has_patterns, is_chosen, set_patterns, stand_in_for, start};
 pub(super) use stand_in::StandIn;

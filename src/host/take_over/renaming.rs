@@ -64,7 +64,7 @@ pub(in crate::host) fn has_patterns() -> bool {
 }
 
 #[inline]
-pub(super) fn is_chosen(key: &[u8]) -> bool {
+pub(in crate::host) fn is_chosen(key: &[u8]) -> bool {
     PATTERNS.with(|patterns| patterns.iter().any(|pattern| pattern.matches(key)))
 }
 

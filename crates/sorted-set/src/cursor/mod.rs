@@ -12,6 +12,7 @@
 //!    alternates between servers would otherwise start over for ever.
 
 mod bookmark;
+mod by_hash;
 mod clock;
 #[cfg(test)]
 mod tests;
@@ -20,7 +21,7 @@ use std::sync::{Mutex, PoisonError};
 
 use cuckoo_trie::Direction;
 
-use super::{Indexed, MemberCut, Range, Selection, SortedSet};
+use super::{Bounds, Encoded, Indexed, MemberCut, Range, Selection, SortedSet};
 use bookmark::{Bookmark, Bookmarks};
 pub(super) use clock::RemovalClock;
 
@@ -45,10 +46,17 @@ impl Resumption {
         Self { start: 0, catch_up: 0, peak_len: len }
     }
 
-    fn from_bookmark(mark: &Bookmark, set: &Indexed, len: usize) -> Self {
-        let by_name = set.before_member(&MemberCut::Below(mark.name().into()));
+    /// Without a trie, finding the name would be one more pass over the set.
+    fn from_bookmark(
+        mark: &Bookmark,
+        trie: Option<&Indexed>,
+        clock: &RemovalClock,
+        len: usize,
+    ) -> Self {
+        let by_name =
+            trie.map_or(0, |set| set.before_member(&MemberCut::Below(mark.name().into())));
         // A long name was cut short, and then the rank may be nearer.
-        let start = by_name.max(mark.lowest_rank(set.removals()));
+        let start = by_name.max(mark.lowest_rank(clock));
         let allowed_ahead = mark.ahead() + len.saturating_sub(mark.peak_len());
         let catch_up = len.saturating_sub(allowed_ahead);
         Self { start, catch_up, peak_len: mark.peak_len().max(len) }
@@ -69,15 +77,15 @@ impl SortedSet {
     }
 
     fn scan_with(&self, marks: &mut Bookmarks, cursor: u64, count: usize) -> (Selection<'_>, u64) {
-        let Some(set) = self.indexed() else {
+        let Encoded::Large(set) = self.0.get() else {
             return (self.select(&Range::first(usize::MAX, Direction::Forward)), 0);
         };
-        let (clock, len) = (set.removals(), self.len());
+        let (clock, len) = (set.form().removals(), self.len());
         let (stamp, mut restarted) = (cursor & !RESTARTED, cursor & RESTARTED);
         let from = if cursor == 0 {
             Resumption::at_start(len)
         } else if let Some(mark) = marks.take(clock, stamp) {
-            Resumption::from_bookmark(&mark, set, len)
+            Resumption::from_bookmark(&mark, self.indexed(), clock, len)
         } else if let Some((rank, changes)) = clock.read(stamp, len) {
             Resumption::from_stamp(rank, changes)
         } else if restarted == 0 {
@@ -87,12 +95,15 @@ impl SortedSet {
             Resumption { catch_up: len, ..Resumption::at_start(len) }
         };
         let end = from.start.max(from.catch_up).saturating_add(count).min(len);
-        let next =
-            set.in_member_order(end..len, Direction::Forward).next().map_or(0, |(name, _)| {
-                let stamp = clock.stamp(end, len);
-                marks.put(clock, stamp, Bookmark::new(name, end..len, from.peak_len, clock));
-                if stamp == 0 { RESTARTED } else { stamp | restarted }
-            });
-        (set.in_member_order(from.start.min(end)..end, Direction::Forward), next)
+        let start = from.start.min(end);
+        let with_next =
+            Range { offset: start, limit: end + 1 - start, ..Range::new(Bounds::ALL_MEMBERS) };
+        let mut page: Vec<_> = self.select(&with_next).collect();
+        let next = page.pop_if(|_| end < len).map_or(0, |(name, _)| {
+            let stamp = clock.stamp(end, len);
+            marks.put(clock, stamp, Bookmark::new(name, end..len, from.peak_len, clock));
+            if stamp == 0 { RESTARTED } else { stamp | restarted }
+        });
+        (Selection::listed(page.into_iter(), Direction::Forward), next)
     }
 }

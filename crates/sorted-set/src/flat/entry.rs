@@ -153,7 +153,7 @@ mod tests {
             let member: Vec<_> = (0..len).map(|_| alphabet[rng.usize(..alphabet.len())]).collect();
             let any = f64::from_bits(rng.u64(..) << rng.u32(..64));
             for score in edges.into_iter().chain([any]).filter(|score| !score.is_nan()) {
-                assert!(size(&member, score) <= len + 12);
+                assert!(size(&member, score) <= len + crate::FLAT_ENTRY_BYTES);
             }
         }
     }

@@ -1,5 +1,5 @@
-//! The encoding of small sets: one buffer of exactly the right size, with their number and then
-//! their entries in score order.
+//! The encoding of small sets: one buffer of exactly the right size, with a header and then their
+//! entries in score order. The header is twice their number, plus one if the set has been asked by name.
 
 mod entry;
 
@@ -7,10 +7,10 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use super::encoding::ThinBytes;
-use super::{Buffer, Outcome, Score, Update};
+use super::{Buffer, FLAT_ENTRY_BYTES, Member, Outcome, Score, Update};
 use entry::{FlatEntry, Stored};
 
-/// A buffer up to this long has one byte for its number of members, and a longer one two.
+/// A buffer up to this long has one byte for its header, and a longer one two.
 const SHORT: usize = u8::MAX as usize;
 
 /// An empty set has no bytes.
@@ -31,10 +31,15 @@ impl Hash for Flat {
 }
 
 impl Flat {
-    /// A set of `len` members whose entries are these parts end to end.
+    /// This set with `len` members instead, whose entries are these parts end to end.
     #[inline]
-    fn joined<const N: usize>(len: usize, parts: [&[u8]; N]) -> Self {
-        let count = u16::try_from(len).expect("a flat set is small").to_le_bytes();
+    fn with<const N: usize>(&self, len: usize, parts: [&[u8]; N]) -> Self {
+        Self::joined(2 * len + usize::from(self.is_asked_by_name()), parts)
+    }
+
+    #[inline]
+    fn joined<const N: usize>(header: usize, parts: [&[u8]; N]) -> Self {
+        let count = u16::try_from(header).expect("a flat set is small").to_le_bytes();
         let body_len: usize = parts.iter().map(|part| part.len()).sum();
         let mut all: [&[u8]; 8] = Default::default();
         all[0] = &count[..usize::from(body_len > 0) + usize::from(body_len >= SHORT)];
@@ -46,13 +51,13 @@ impl Flat {
     pub(super) fn from_members(mut members: Vec<(Score, &[u8])>) -> Self {
         members.sort_unstable();
         let (mut bytes, mut codes) = (Vec::new(), Buffer::default());
-        bytes.reserve(members.iter().map(|(_, member)| member.len() + 12).sum());
+        bytes.reserve(members.iter().map(|(_, member)| member.len() + FLAT_ENTRY_BYTES).sum());
         for &(score, member) in &members {
             let stored = Stored::new(member, &mut codes);
             let (before, after) = stored.surroundings(score);
             [&before, stored.bytes(), &after].iter().for_each(|part| bytes.extend_from_slice(part));
         }
-        Self::joined(members.len(), [&bytes])
+        Self::joined(2 * members.len(), [&bytes])
     }
 
     /// The number of members, and their entries.
@@ -60,9 +65,9 @@ impl Flat {
     fn parts(&self) -> (usize, &[u8]) {
         match self.0.get() {
             all @ [low, high, body @ ..] if all.len() > SHORT => {
-                (u16::from_le_bytes([*low, *high]).into(), body)
+                (usize::from(u16::from_le_bytes([*low, *high])) / 2, body)
             }
-            [count, body @ ..] => (usize::from(*count), body),
+            [count, body @ ..] => (usize::from(*count) / 2, body),
             [] => (0, &[]),
         }
     }
@@ -70,6 +75,21 @@ impl Flat {
     #[inline]
     pub(super) fn len(&self) -> usize {
         self.parts().0
+    }
+
+    #[inline]
+    pub(super) fn is_asked_by_name(&self) -> bool {
+        self.0.get().first().is_some_and(|header| header % 2 == 1)
+    }
+
+    pub(super) fn note_asked_by_name(&mut self) {
+        let (len, body) = self.parts();
+        *self = Self::joined(2 * len + 1, [body]);
+    }
+
+    #[inline]
+    pub(super) fn entry_bytes(&self) -> usize {
+        self.parts().1.len()
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -94,14 +114,16 @@ impl Flat {
         self.spans().map(|(entry, _)| entry)
     }
 
-    /// The length of the longest member.
-    pub(super) fn longest(&self) -> usize {
-        self.member_lens().max().unwrap_or(0)
+    /// The members in score order.
+    #[inline]
+    pub(super) fn members(&self) -> impl ExactSizeIterator<Item = Member<'_>> {
+        let mut entries = self.entries();
+        (0..self.len()).map(move |_| entries.next().map(|entry| entry.member()).unwrap_or_default())
     }
 
-    pub(super) fn member_lens(&self) -> impl Iterator<Item = usize> {
+    pub(super) fn member_lens(&self) -> impl ExactSizeIterator<Item = usize> {
         let mut buffer = Buffer::default();
-        self.entries().map(move |entry| entry.key().joined(&mut buffer).len())
+        self.members().map(move |(member, _)| member.joined(&mut buffer).len())
     }
 
     /// A member's rank and score.
@@ -147,7 +169,7 @@ impl Flat {
         let ([a, b], [c, d]) = (without_old(0..at), without_old(at..body.len()));
         let (before, after) = stored.surroundings(score);
         let parts = [a, b, &before, stored.bytes(), &after, c, d];
-        *self = Self::joined(len + usize::from(removed.is_empty()), parts);
+        *self = self.with(len + usize::from(removed.is_empty()), parts);
         Some(outcome)
     }
 
@@ -171,6 +193,6 @@ impl Flat {
 
     fn cut(&mut self, span: Range<usize>, members: usize) {
         let (len, body) = self.parts();
-        *self = Self::joined(len - members, [&body[..span.start], &body[span.end..]]);
+        *self = self.with(len - members, [&body[..span.start], &body[span.end..]]);
     }
 }

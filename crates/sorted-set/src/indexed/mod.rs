@@ -1,4 +1,4 @@
-//! The encoding of larger sets: a trie of the members, and their score order.
+//! The encoding of sets that are read by name: a trie of the members, and their score order.
 
 mod rest;
 mod upkeep;
@@ -14,7 +14,7 @@ use super::ranks::{first_rank, keys_below};
 use super::score_order::ScoreOrder;
 use super::score_tree::ScoreTree;
 use super::select::Source;
-use super::{MemberCut, Score, ScoreCut, Selection, Trie};
+use super::{Footprint, MemberCut, Score, ScoreCut, Selection, Trie};
 pub use upkeep::Progress;
 
 static INDEXED_SETS: AtomicUsize = AtomicUsize::new(0);
@@ -29,8 +29,6 @@ pub struct Indexed {
     scores: Scores,
     /// Trees that are no longer needed, freed a step at a time.
     retired: Vec<ScoreTree>,
-    /// The most members since the set last considered going flat.
-    peak_len: usize,
     removals: RemovalClock,
     changes: u64,
     /// How many adds in a row have found their member present.
@@ -57,15 +55,6 @@ impl Scores {
     }
 }
 
-#[derive(Default)]
-pub struct Footprint {
-    pub trie: cuckoo_trie::Stats,
-    pub score_index_bytes: usize,
-    /// Whether there is a score index, and how many members have yet to be put in it.
-    pub score_backlog: Option<usize>,
-    pub is_compacting: bool,
-}
-
 impl Indexed {
     /// `common` is the score of all members, if they have the same.
     pub(super) fn new(mut trie: Trie, common: Option<Score>) -> Box<Self> {
@@ -74,12 +63,11 @@ impl Indexed {
             Scores::Equal,
         );
         INDEXED_SETS.fetch_add(1, Ordering::Relaxed);
-        let (peak_len, removals, retired) = (trie.len(), RemovalClock::new(), Vec::new());
+        let (removals, retired) = (RemovalClock::new(), Vec::new());
         Box::new(Self {
             trie,
             scores,
             retired,
-            peak_len,
             removals,
             changes: 0,
             repeats: 0,
@@ -97,6 +85,15 @@ impl Indexed {
         &self.removals
     }
 
+    pub(super) fn removals_mut(&mut self) -> &mut RemovalClock {
+        &mut self.removals
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.trie.len()
+    }
+
     pub(super) fn changes(&self) -> u64 {
         self.changes
     }
@@ -108,16 +105,6 @@ impl Indexed {
     #[inline]
     pub(super) fn has_backlog(&self) -> bool {
         self.order().is_some_and(|order| order.whole().is_none())
-    }
-
-    /// Whether the set is down to `len` members and to half of what it had, so that changing the
-    /// encoding is paid for by the removals before it.
-    pub(super) fn has_shrunk_to(&mut self, len: usize) -> bool {
-        let has_shrunk = self.trie.len() <= len.min(self.peak_len / 2);
-        if has_shrunk {
-            self.peak_len = self.trie.len();
-        }
-        has_shrunk
     }
 
     pub(super) fn rank(&self, member: &[u8]) -> Option<(usize, Score)> {
@@ -194,8 +181,16 @@ impl Indexed {
     }
 
     pub(super) fn footprint(&self) -> Footprint {
+        let trie = self.trie.stats();
         Footprint {
-            trie: self.trie.stats(),
+            table_bytes: trie.table_bytes,
+            directory_bytes: trie.directory_bytes,
+            spare_bytes: trie.spare_bytes,
+            saved_bytes: trie.saved_bytes,
+            shards: trie.shards,
+            entries: trie.nodes,
+            slots: trie.slots,
+            is_converting: false,
             score_index_bytes: self.score_index_bytes(),
             score_backlog: self.order().map(ScoreOrder::backlog_len),
             is_compacting: self.is_compacting(),

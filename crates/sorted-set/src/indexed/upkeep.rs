@@ -80,6 +80,6 @@ impl Indexed {
     /// Takes over the history of the set that this is a copy of, so that its cursors and version hold.
     pub(crate) fn succeed(&mut self, original: &mut Self) {
         mem::swap(&mut self.removals, &mut original.removals);
-        (self.changes, self.peak_len) = (original.changes, original.peak_len);
+        self.changes = original.changes;
     }
 }

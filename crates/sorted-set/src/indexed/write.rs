@@ -9,13 +9,15 @@ use cuckoo_trie::{Clue, Direction, Handle, Walks};
 use super::{Indexed, Scores};
 use crate::score_order::ScoreOrder;
 use crate::score_tree::{Route, Target};
-use crate::{Outcome, Score, Trie, Update};
+use crate::{Buffer, MemberList, Outcome, Score, Trie, Update};
 
 /// How many members, or leaves of a retired tree, each write deals with.
 const WRITE_STEP: usize = 16;
 /// A smaller set is in the cache after a streak of writes, and fetching ahead then only costs time.
 const FETCHED_FROM: usize = 4096;
 const STREAK: u8 = 16;
+/// A removal that goes member by member copies out this many at a time.
+const LISTED: usize = 256;
 /// After this many adds in a row found their member present, the next is expected to.
 const REPEATS: u8 = 4;
 
@@ -127,7 +129,6 @@ impl Indexed {
     #[inline]
     fn count_add(&mut self) {
         (self.changes, self.repeats) = (self.changes + 1, 0);
-        self.peak_len = self.peak_len.max(self.trie.len());
     }
 
     /// Orders a member that the trie already has with this score.
@@ -151,7 +152,7 @@ impl Indexed {
         self.free_retired(WRITE_STEP);
     }
 
-    pub(crate) fn remove(&mut self, member: &[u8], clue: Clue<'_>) -> bool {
+    fn remove(&mut self, member: &[u8], clue: Clue<'_>) -> bool {
         let Some((bits, tag)) = self.trie.remove_with(member, clue) else { return false };
         self.follow_moves();
         if let Scores::Ordered(order) = &mut self.scores {
@@ -162,7 +163,15 @@ impl Indexed {
     }
 
     /// Returns how many of the members there were.
+    #[inline]
     pub(crate) fn remove_many(&mut self, members: &[&[u8]]) -> usize {
+        match members {
+            [member] => self.remove(member, Clue::default()).into(),
+            _ => self.remove_batches(members),
+        }
+    }
+
+    fn remove_batches(&mut self, members: &[&[u8]]) -> usize {
         let before = self.trie.len();
         let mut walks = Walks::default();
         for batch in members.chunks(Trie::BATCH) {
@@ -231,8 +240,30 @@ impl Indexed {
         }
     }
 
-    /// Removes a run of ranks in member order or in score order. There is no backlog.
+    /// Removes a run of ranks in member order or in score order.
     pub(crate) fn remove_ranks(&mut self, ranks: Range<usize>, by_member: bool) {
+        if ranks.len() == 1 && !by_member {
+            self.take(ranks.start, &mut Buffer::default());
+        } else if self.has_backlog() {
+            self.remove_by_listing(ranks, by_member);
+        } else {
+            self.remove_whole_ranks(ranks, by_member);
+        }
+    }
+
+    fn remove_by_listing(&mut self, ranks: Range<usize>, by_member: bool) {
+        for start in ranks.clone().step_by(LISTED) {
+            let front = ranks.start..ranks.start + LISTED.min(ranks.end - start);
+            let doomed: MemberList = match by_member {
+                true => self.in_member_order(front, Direction::Forward).collect(),
+                false => self.in_score_order(front, Direction::Forward).collect(),
+            };
+            self.remove_many(&doomed.members());
+        }
+    }
+
+    /// There is no backlog.
+    fn remove_whole_ranks(&mut self, ranks: Range<usize>, by_member: bool) {
         match self.scores.whole_tree() {
             None => self.trie.remove_ranks(ranks.clone()),
             Some(_) if by_member => {

@@ -22,12 +22,12 @@ fn grown(model: &Model, settings: &Settings) -> SortedSet {
     members
         .iter()
         .for_each(|(member, own)| _ = set.add(member, **own, Update::default(), settings));
-    while set.upkeep_step() == Progress::More {}
+    while set.upkeep_step(true) == Progress::More {}
     set
 }
 
 fn assert_holds(set: &SortedSet, model: &Model) {
-    set.indexed().inspect(|set| set.check());
+    set.check();
     let everything = Range::first(usize::MAX, Direction::Forward);
     assert_eq!(owned(set.select(&everything)), expected(model, &everything));
 }
@@ -37,6 +37,7 @@ fn a_long_add_to_an_empty_set_equals_its_single_adds() {
     for seed in 0..300 {
         let mut rng = Rng::with_seed(seed);
         let settings = if rng.bool() { settings(seed) } else { Settings::DEFAULT };
+        let settings = Settings { favours_scores: rng.bool(), ..settings };
         let mut members: Vec<_> = (0..1 << rng.u32(..12)).map(member).collect();
         members.extend((rng.u8(..9) == 0).then(|| vec![7; rng.usize(..60_000)]));
         let (count, spread) = (rng.usize(30..[200, 3000][seed as usize % 2]), rng.u32(1..5));
@@ -55,7 +56,8 @@ fn a_long_add_to_an_empty_set_equals_its_single_adds() {
         let add = |&(new, member)| single.add(member, new, update, &settings);
         assert_eq!(kinds(outcomes.into_iter()), kinds(added.iter().map(add)));
         assert_holds(&set, &owned(single.members()).into_iter().collect());
-        assert_eq!(set.is_flat(), single.is_flat());
+        // Only single adds count on what packing saves.
+        assert!(single.is_flat() || !set.is_flat());
     }
 }
 
@@ -68,7 +70,8 @@ fn algebra_matches_a_model_at_any_ratio_of_sizes() {
     let models = [0, 10, 300, 1000, 3000, 6000].map(|len| -> Model {
         (0..len).map(|_| (pool[rng.usize(..pool.len())].clone(), score(rng.u8(..9)))).collect()
     });
-    let sets = models.each_ref().map(|model| grown(model, &settings));
+    let of_size = |len| Settings { favours_scores: (200..2000).contains(&len), ..settings };
+    let sets = models.each_ref().map(|model| grown(model, &of_size(model.len())));
     let snapshots = sets.each_ref().map(SortedSet::snapshot);
     assert!(sets[5].codec().is_some());
     sets.iter()
@@ -98,7 +101,7 @@ fn algebra_matches_a_model_at_any_ratio_of_sizes() {
             (intersection(&mut operands(), Aggregate::Sum, fate), in_all),
             (difference(&operands(), fate), in_first),
         ] {
-            assert_holds(&SortedSet::from_sorted(&list, &settings).unwrap(), &model);
+            assert_holds(&SortedSet::from_sorted(&list, &of_size(list.len())).unwrap(), &model);
         }
     }
 }

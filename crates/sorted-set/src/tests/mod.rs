@@ -1,6 +1,7 @@
 //! The set against a plain map, across encodings, rebuilds and a half-built score index.
 
 mod bulk;
+mod encodings;
 
 use std::collections::BTreeMap;
 
@@ -12,7 +13,15 @@ type Model = BTreeMap<Vec<u8>, Score>;
 
 fn settings(seed: u64) -> Settings {
     let trie = cuckoo_trie::Options::new().shard_bytes(1 << 11).seed(seed);
-    Settings { max_flat_members: 16, max_flat_member_len: 20, trie }
+    Settings { max_flat_members: 16, max_flat_member_len: 20, favours_scores: false, trie }
+}
+
+/// Each seed with the settings for each encoding.
+fn trials(seeds: u64) -> impl Iterator<Item = (u64, Settings)> {
+    (0..2 * seeds).map(|nth| {
+        fastrand::seed(nth);
+        (nth / 2, Settings { favours_scores: nth % 2 == 1, ..settings(nth / 2) })
+    })
 }
 
 fn score(value: impl Into<f64>) -> Score {
@@ -90,8 +99,8 @@ fn kinds(outcomes: impl Iterator<Item = Outcome>) -> [usize; 3] {
 #[test]
 fn random_operations_match_a_model() {
     let mut queries_during_backlog = 0;
-    for seed in 0..12 {
-        let (mut rng, settings) = (Rng::with_seed(seed), settings(seed));
+    for (seed, settings) in trials(12) {
+        let mut rng = Rng::with_seed(seed);
         let members: Vec<_> = (1..[30, 400, 6000][seed as usize % 3]).map(member).collect();
         let (mut set, mut model) = (SortedSet::default(), Model::new());
         // Each phase has its own share of adds and number of different scores.
@@ -101,7 +110,7 @@ fn random_operations_match_a_model() {
                     *old = Score::ZERO;
                     set.add(member, Score::ZERO, Update::default(), &settings);
                 }
-                assert!(set.footprint().is_none_or(|parts| parts.score_backlog.is_none()));
+                assert!(set.indexed().is_none_or(Indexed::has_equal_scores));
             }
             for step in 0..members.len() * 2 + 100 {
                 let chosen = &members[rng.usize(..members.len())];
@@ -143,11 +152,11 @@ fn random_operations_match_a_model() {
                     let gone = expected(&model, &range);
                     assert_eq!(set.remove_range(&range, &settings), gone.len());
                     gone.iter().for_each(|(member, _)| _ = model.remove(member));
-                    set.indexed().inspect(|set| set.check());
+                    set.check();
                 }
             }
             let copy = set.duplicate(&settings);
-            copy.indexed().inspect(|copy| copy.check());
+            copy.check();
             let everything = Range::first(usize::MAX, Direction::Forward);
             assert_eq!(owned(copy.select(&everything)), expected(&model, &everything));
         }
@@ -172,7 +181,7 @@ fn a_deep_score_tree_grows_and_shrinks() {
     rng.shuffle(&mut numbers);
     for (index, &number) in numbers.iter().enumerate() {
         if index % 35_000 == 0 {
-            set.indexed().unwrap().check();
+            set.check();
         }
         if index == numbers.len() * 19 / 20 {
             assert!(set.bytes() < peak / 5);
@@ -182,12 +191,11 @@ fn a_deep_score_tree_grows_and_shrinks() {
     assert!(set.is_empty() && set.is_flat());
 }
 
-/// Leaves that share or merge work their sketches out from the old ones.
+/// Leaves that share or merge work their sketches out from the old ones, and runs their frames.
 #[test]
-fn sketches_stay_right_at_every_scale_of_scores_and_members() {
-    for seed in 0..40 {
-        let (mut rng, settings, mut set) =
-            (Rng::with_seed(seed), settings(seed), SortedSet::default());
+fn orders_stay_right_at_every_scale_of_scores_and_members() {
+    for (seed, settings) in trials(40) {
+        let (mut rng, mut set) = (Rng::with_seed(seed), SortedSet::default());
         let (kinds, spread) = (rng.u8(1..=4), 1 << rng.u32(1..12));
         let new_score = |rng: &mut Rng| match rng.u8(..kinds) {
             0 => score(rng.u32(..spread)),
@@ -204,7 +212,7 @@ fn sketches_stay_right_at_every_scale_of_scores_and_members() {
             set.add(member, new_score(&mut rng), Update::default(), &settings);
         }
         while members.len() > 200 {
-            set.indexed().unwrap().check();
+            set.check();
             for member in members.split_off(members.len() / 2) {
                 set.remove_many(&[&member], &settings);
             }
@@ -214,18 +222,22 @@ fn sketches_stay_right_at_every_scale_of_scores_and_members() {
 
 #[test]
 fn increments_stay_in_place_or_pass_and_tie_with_neighbours() {
-    let (mut rng, settings) = (Rng::with_seed(3), settings(3));
+    trials(1).for_each(|(_, settings)| increment_at_random(&settings));
+}
+
+fn increment_at_random(settings: &Settings) {
+    let mut rng = Rng::with_seed(3);
     let (mut set, mut model) = (SortedSet::default(), Model::new());
     let increment = Update { increments: true, ..Update::default() };
     for step in 0..40_000 {
         let chosen = member(rng.usize(..600));
         let by = score(if step < 1000 { rng.i32(0..3000) } else { rng.i32(-4..=4) });
-        set.add(&chosen, by, increment, &settings);
+        set.add(&chosen, by, increment, settings);
         model.entry(chosen).and_modify(|old| *old = score(old.get() + by.get())).or_insert(by);
         if step % 200 == 0 {
             let everything = Range::first(usize::MAX, Direction::Forward);
             assert_eq!(owned(set.select(&everything)), expected(&model, &everything));
-            set.indexed().inspect(|set| set.check());
+            set.check();
         }
     }
 }
@@ -249,8 +261,8 @@ fn a_set_does_not_change_encoding_back_and_forth() {
 
 #[test]
 fn batches_pops_and_long_removals_match_a_model() {
-    for seed in 0..12 {
-        let (mut rng, settings) = (Rng::with_seed(seed), settings(seed));
+    for (seed, settings) in trials(12) {
+        let mut rng = Rng::with_seed(seed);
         let members: Vec<_> = (1..[40, 500, 9000][seed as usize % 3]).map(member).collect();
         let (mut set, mut model) = (SortedSet::default(), Model::new());
         let everything = Range::first(usize::MAX, Direction::Forward);
@@ -299,7 +311,7 @@ fn batches_pops_and_long_removals_match_a_model() {
             if round % 10 == 0 {
                 let version = set.version();
                 _ = (0..).all(|step| set.reallocate(step, &settings));
-                set.indexed().inspect(|set| set.check());
+                set.check();
                 assert_eq!(
                     (owned(set.select(&everything)), set.version()),
                     (expected(&model, &everything), version)
@@ -336,7 +348,7 @@ fn separators_do_not_keep_the_bytes_of_members_that_are_gone() {
     for (group, last) in (0..8).flat_map(|group| (0..64).map(move |last| (group, last))) {
         set.remove_many(&[&member(group, 100_000, last)], &settings);
     }
-    set.indexed().unwrap().check();
+    set.check();
     assert!(set.bytes() < 250_000, "{}", set.bytes());
 }
 
@@ -351,7 +363,7 @@ fn a_long_member_is_lent_and_never_copied() {
         .for_each(|new| _ = set.add(&long, score(new), Update::default(), &settings));
     let (found, _) = set.select(&Range::first(1, Direction::Reverse)).next().unwrap();
     assert!(matches!(found.to_cow(), std::borrow::Cow::Borrowed(bytes) if bytes == long));
-    set.indexed().unwrap().check();
+    set.check();
 }
 
 #[test]
@@ -360,14 +372,14 @@ fn memory_copied_under_a_snapshot_comes_back_after_it() {
     (1..40_000)
         .for_each(|number| _ = set.add(&member(number), Score::ONE, Update::default(), &settings));
     let settled_bytes = |set: &mut SortedSet| {
-        while set.upkeep_step() != Progress::Done {}
+        while set.upkeep_step(true) != Progress::Done {}
         set.bytes()
     };
     let (before, snapshot) = (settled_bytes(&mut set), set.snapshot());
     (1..40_000).step_by(11).for_each(|number| _ = set.remove_many(&[&member(number)], &settings));
     assert!(set.needs_upkeep());
-    while set.upkeep_step() == Progress::More {}
-    assert_eq!(set.upkeep_step(), Progress::Later);
+    while set.upkeep_step(true) == Progress::More {}
+    assert_eq!(set.upkeep_step(true), Progress::Later);
     drop(snapshot);
     assert!(settled_bytes(&mut set) < before * 21 / 20, "{} after {before}", set.bytes());
 }

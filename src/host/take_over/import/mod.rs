@@ -21,7 +21,7 @@ use crate::host::place::Place;
 use crate::host::server::{self, MainThread};
 use crate::host::string::bytes_of;
 use crate::host::timer::Timer;
-use crate::host::{Context, Error, Keyspace, guarded, log_warning, workers};
+use crate::host::{Context, Error, Keyspace, config, guarded, log_warning, workers};
 use shadow::{Shadow, TooLarge};
 use sorted_set::SortedSet;
 
@@ -103,10 +103,14 @@ impl Keyspace<'_> {
     }
 }
 
+fn new_shadow(place: &Place) -> Shadow {
+    Shadow::new(config::settings(place.name().bytes()))
+}
+
 fn begin(place: Place) {
     watch::watch_for_changes();
     let import =
-        Import { shadow: Shadow::new(), last_advance: Instant::now(), is_mirroring: false };
+        Import { shadow: new_shadow(&place), last_advance: Instant::now(), is_mirroring: false };
     IMPORTS.with(|imports| _ = imports.entry(place).or_insert(import));
     if !IS_TIMER_SET.with(|is_set| std::mem::replace(is_set, true)) {
         Timer::start(1, work_for_a_slice);
@@ -156,7 +160,7 @@ fn advance(context: Context, place: &Place, deadline: Instant) {
     let waited = with_import(place, |import| {
         // Native lex ranges are undefined over mixed scores, so such a removal may be mirrored wrongly.
         if import.shadow.is_complete() && import.shadow.len() != key.native_len() {
-            workers::discard(std::mem::replace(&mut import.shadow, Shadow::new()).into_set());
+            workers::discard(std::mem::replace(&mut import.shadow, new_shadow(place)).into_set());
         }
         if import.shadow.is_complete() {
             return Some(import.last_advance.elapsed());

@@ -4,8 +4,7 @@ use std::time::Instant;
 
 use crate::host::keyspace::OpenKey;
 use crate::host::native::ScanCursor;
-use crate::host::settings;
-use sorted_set::{MAX_MEMBER_LEN, MAX_MEMBERS, MemberList, SortedSet, Update};
+use sorted_set::{MAX_MEMBER_LEN, MAX_MEMBERS, MemberList, Settings, SortedSet, Update};
 
 /// How many members are copied between looks at the clock.
 const BATCH: usize = 32;
@@ -16,13 +15,14 @@ pub(super) struct TooLarge;
 /// Each member that the scan has passed is copied. So is each that has been written since.
 pub(super) struct Shadow {
     set: SortedSet,
+    settings: Settings,
     /// `None` once the scan has ended.
     cursor: Option<ScanCursor>,
 }
 
 impl Shadow {
-    pub(super) fn new() -> Self {
-        Self { set: SortedSet::default(), cursor: Some(ScanCursor::new()) }
+    pub(super) fn new(settings: Settings) -> Self {
+        Self { set: SortedSet::default(), settings, cursor: Some(ScanCursor::new()) }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -72,8 +72,8 @@ impl Shadow {
         if self.set.len() + present.len() > MAX_MEMBERS {
             return Err(TooLarge);
         }
-        self.set.remove_many(&absent, &settings());
-        self.set.add_many(&present, Update::default(), &settings(), drop);
+        self.set.remove_many(&absent, &self.settings);
+        self.set.add_many(&present, Update::default(), &self.settings, drop);
         Ok(())
     }
 }

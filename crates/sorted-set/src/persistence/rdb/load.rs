@@ -6,7 +6,9 @@ use cuckoo_trie::{Codec, Packed};
 use serde::Deserialize;
 
 use super::{CHUNK_MEMBERS, Delta, ENCODING, Header, Table, VERSION};
-use crate::{MAX_MEMBER_LEN, Refusal, Score, SetBuilder, Settings, SortedSet};
+use crate::builder::{ByNameBuilder, ByScoreBuilder};
+use crate::by_score::RunsBuilder;
+use crate::{MAX_MEMBER_LEN, Refusal, Score, Settings, SortedSet};
 
 const MAX_CHUNK_LEN: usize = MAX_MEMBER_LEN + (1 << 20);
 /// For a packed member, and for its codes. A longer one would take its full length in memory.
@@ -36,30 +38,69 @@ pub fn load<C: AsRef<[u8]>>(
     if !(1..=VERSION).contains(&version) {
         return Err("its format version is unknown to this build of the module");
     }
-    let mut loader = Loader { builder: SetBuilder::new(settings), codecs: Vec::new() };
+    let known_flags =
+        Header::IS_LAST | Header::HAS_TABLE | if version < 3 { 0 } else { Header::OF_SET };
+    let mut loader =
+        Loader { settings, known_flags, set_flags: 0, builder: None, codecs: Vec::new() };
     while !loader.load_chunk(read().ok_or("it ends early")?.as_ref())? {}
-    Ok(loader.builder.finish())
+    let set = match loader.builder.ok_or(MALFORMED)? {
+        Builder::ByName(builder) => builder.finish(),
+        Builder::ByScore(builder) => builder.finish().map_err(describe)?,
+    };
+    Ok(set.conformed(loader.set_flags & Header::IS_ASKED_BY_NAME != 0, settings))
 }
 
-struct Loader {
-    builder: SetBuilder,
-    /// The last is that of the last table.
-    codecs: Vec<Arc<Codec>>,
+fn describe(refusal: Refusal) -> Damage {
+    match refusal {
+        Refusal::OutOfOrder => "its members are repeated or out of order",
+        Refusal::MemberTooLong => "a member is too long",
+        Refusal::TooManyMembers => "it has too many members",
+    }
 }
 
-impl Loader {
+#[expect(clippy::large_enum_variant, reason = "there is one, on the stack")]
+enum Builder {
+    ByName(ByNameBuilder),
+    ByScore(ByScoreBuilder),
+}
+
+struct Loader<'a> {
+    settings: &'a Settings,
+    known_flags: u8,
+    /// These two follow the first chunk.
+    set_flags: u8,
+    builder: Option<Builder>,
+    /// The last is that of the last table. `None` is the codec for digits, which every set shares.
+    codecs: Vec<Option<Arc<Codec>>>,
+}
+
+impl Loader<'_> {
     /// Returns whether it was the last.
     fn load_chunk(&mut self, mut chunk: &[u8]) -> Result<bool, Damage> {
         if chunk.len() > MAX_CHUNK_LEN {
             return Err("a chunk is too long");
         }
         let Header { members, flags } = decode(&mut chunk)?;
+        if self.builder.is_none() {
+            self.set_flags = flags & Header::OF_SET;
+        }
         if !(1..=CHUNK_MEMBERS).contains(&(members as usize)) {
             return Err("a chunk has no members or too many");
-        } else if flags > Header::IS_LAST | Header::HAS_TABLE {
+        } else if flags & !self.known_flags != 0 || flags & Header::OF_SET != self.set_flags {
             return Err(MALFORMED);
         } else if flags & Header::HAS_TABLE != 0 {
             self.load_table(decode(&mut chunk)?).ok_or("a table is malformed")?;
+        }
+        let trained = self.codecs.last().cloned().flatten();
+        let codec = self.codecs.last().map(|codec| codec.as_deref().unwrap_or(Codec::for_digits()));
+        let builder = self.builder.get_or_insert_with(|| match flags & Header::IN_SCORE_ORDER {
+            0 => Builder::ByName(ByNameBuilder::new(self.settings)),
+            _ => Builder::ByScore(ByScoreBuilder::new(RunsBuilder::new(trained.clone()))),
+        });
+        if let (Builder::ByName(builder), Some(codec), true) =
+            (&mut *builder, trained, flags & Header::HAS_TABLE != 0)
+        {
+            builder.set_codec(codec);
         }
         let (mut member, mut bits) = (Vec::new(), [0; 8]);
         for _ in 0..members {
@@ -74,16 +115,19 @@ impl Loader {
             if codes.is_none() {
                 member.extend_from_slice(rest);
             } else if rest.len() > MAX_PACKED_LEN
-                || !self.codecs.last().is_some_and(|codec| codec.unpack(rest, &mut member))
+                || !codec.is_some_and(|codec| codec.unpack(rest, &mut member))
                 || member.len() > MAX_PACKED_LEN
             {
                 return Err("a packed member is malformed or too long");
             }
-            self.builder.push(&member, score, codes).map_err(|refusal| match refusal {
-                Refusal::OutOfOrder => "its members are repeated or out of order",
-                Refusal::MemberTooLong => "a member is too long",
-                Refusal::TooManyMembers => "it has too many members",
-            })?;
+            let pushed = match builder {
+                Builder::ByName(builder) => builder.push(&member, score, codes),
+                Builder::ByScore(builder) => {
+                    let whole = codes.filter(|&(shared, _)| shared == 0).map(|(_, codes)| codes);
+                    builder.push(&member, score, codec.zip(whole))
+                }
+            };
+            pushed.map_err(describe)?;
         }
         chunk
             .is_empty()
@@ -98,13 +142,16 @@ impl Loader {
             Some(strings.split_off(..len.into()).unwrap_or_default())
         });
         let new = Codec::from_parts(alphabets, strings)?;
-        let is_same =
-            |old: &Arc<Codec>| old.parts().0 == alphabets && old.parts().1.eq(new.parts().1);
-        let known = self.codecs.iter().position(is_same).map(|at| self.codecs.remove(at));
-        let codec = known.unwrap_or_else(|| Arc::new(new));
+        let is_same = |old: &Codec| old.parts().0 == alphabets && old.parts().1.eq(new.parts().1);
+        let known = self.codecs.iter().position(|old| old.as_deref().is_some_and(is_same));
+        let is_digits =
+            self.set_flags & Header::IN_SCORE_ORDER != 0 && is_same(Codec::for_digits());
+        let codec = match known {
+            Some(at) => self.codecs.remove(at),
+            None => (!is_digits).then(|| Arc::new(new)),
+        };
         self.codecs.drain(..self.codecs.len().saturating_sub(KEPT_TABLES - 1));
-        self.codecs.push(Arc::clone(&codec));
-        self.builder.set_codec(codec);
+        self.codecs.push(codec);
         Some(())
     }
 }

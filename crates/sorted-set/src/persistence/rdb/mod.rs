@@ -1,6 +1,6 @@
 //! A set as a series of chunks, as `docs/format.md` specifies.
 //!
-//! The chunks hold members and scores in member order, and nothing about how they were indexed.
+//! The chunks hold members and scores in member order or in score order, and nothing of an index.
 
 mod load;
 mod save;
@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize, Serializer};
 pub use load::load;
 pub use save::save;
 
-/// Each chunk of version 1 means the same in this one.
-pub const VERSION: i32 = 2;
+/// Each chunk of an earlier version means the same in this one.
+pub const VERSION: i32 = 3;
 
 const CHUNK_MEMBERS: usize = 1 << 16;
 const ENCODING: bincode::config::Configuration = bincode::config::standard();
@@ -26,6 +26,10 @@ struct Header {
 impl Header {
     const IS_LAST: u8 = 1;
     const HAS_TABLE: u8 = 2;
+    const IN_SCORE_ORDER: u8 = 4;
+    const IS_ASKED_BY_NAME: u8 = 8;
+    /// These describe the set, and are the same in all its chunks.
+    const OF_SET: u8 = Self::IN_SCORE_ORDER | Self::IS_ASKED_BY_NAME;
 }
 
 /// What the codes in this chunk and later ones mean.

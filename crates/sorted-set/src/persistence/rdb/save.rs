@@ -6,7 +6,7 @@ use cuckoo_trie::Codec;
 use serde::Serialize;
 
 use super::{CHUNK_MEMBERS, Delta, ENCODING, Header, Table};
-use crate::{Member, SortedSet};
+use crate::{Member, SortedSet, View};
 
 /// A chunk ends once it has this many bytes. The server's compression is slower on short ones.
 const CHUNK_BYTES: usize = 1000 << 10;
@@ -19,6 +19,7 @@ fn encode(value: impl Serialize, bytes: &mut Vec<u8>) {
 
 #[derive(Default)]
 struct Chunk<'a> {
+    flags: u8,
     /// The codec of the last table, and whether this chunk has yet to give it.
     codec: Option<&'a Codec>,
     has_table: bool,
@@ -32,7 +33,7 @@ struct Chunk<'a> {
 
 impl Chunk<'_> {
     #[inline]
-    fn push(&mut self, (member, score): Member<'_>) {
+    fn push(&mut self, (member, score): Member<'_>, keeps_codes: bool) {
         let (bits, previous) = (score.get().to_bits(), &mut self.previous);
         let change = bits ^ std::mem::replace(&mut self.bits, bits);
         let (first, end) = (change.trailing_zeros() / 8, 8 - change.leading_zeros() / 8);
@@ -45,7 +46,7 @@ impl Chunk<'_> {
             }
         };
         let delta = match member.codes() {
-            Some((prefix, _, rest)) if self.codec.is_some() && previous.starts_with(prefix) => {
+            Some((prefix, _, rest)) if keeps_codes && previous.starts_with(prefix) => {
                 previous.truncate(prefix.len());
                 Delta { shared: prefix.len() as u8, rest, form: form | Delta::IS_PACKED }
             }
@@ -65,8 +66,9 @@ impl Chunk<'_> {
     /// Returns the chunk's bytes, and starts the next.
     fn finish(&mut self, is_last: bool) -> &[u8] {
         let table = self.codec.filter(|_| std::mem::take(&mut self.has_table)).map(Codec::parts);
-        let flags =
-            u8::from(is_last) * Header::IS_LAST + u8::from(table.is_some()) * Header::HAS_TABLE;
+        let flags = self.flags
+            + u8::from(is_last) * Header::IS_LAST
+            + u8::from(table.is_some()) * Header::HAS_TABLE;
         self.buffer.clear();
         encode(Header { members: self.members as u32, flags }, &mut self.buffer);
         if let Some((alphabets, strings)) = table {
@@ -83,12 +85,21 @@ impl Chunk<'_> {
 
 /// Calls `write` with each chunk.
 pub fn save(set: &SortedSet, mut write: impl FnMut(&[u8])) {
+    let is_runs = matches!(set.view(), View::Runs(_));
+    let flags = u8::from(is_runs) * Header::IN_SCORE_ORDER
+        + u8::from(set.is_asked_by_name()) * Header::IS_ASKED_BY_NAME;
+    // Runs are loaded with one codec, which comes first. While they are being repacked they would
+    // otherwise go back and forth between two.
+    let trained = set.codec().filter(|_| is_runs).map(|codec| &**codec);
+    let only = is_runs.then(|| trained.unwrap_or(Codec::for_digits()));
+    let mut chunk =
+        Chunk { flags, codec: trained, has_table: trained.is_some(), ..Chunk::default() };
     // A table would be larger than a flat set.
-    let (mut chunk, keeps_codes) = (Chunk::default(), !set.is_flat());
+    let is_kept = |codec: &&Codec| !set.is_flat() && only.is_none_or(|only| ptr::eq(only, *codec));
     for member in set.members() {
-        let codec = member.0.codes().map(|(_, codec, _)| codec);
-        let is_new = |codec: &&Codec| !chunk.codec.is_some_and(|last| ptr::eq(last, *codec));
-        let new_codec = codec.filter(|_| keeps_codes).filter(is_new);
+        let codec = member.0.codes().map(|(_, codec, _)| codec).filter(is_kept);
+        let new_codec =
+            codec.filter(|codec| !chunk.codec.is_some_and(|last| ptr::eq(last, *codec)));
         let is_full = chunk.members == CHUNK_MEMBERS || chunk.body.len() >= CHUNK_BYTES;
         if is_full || (new_codec.is_some() && chunk.members > 0) {
             write(chunk.finish(false));
@@ -96,7 +107,7 @@ pub fn save(set: &SortedSet, mut write: impl FnMut(&[u8])) {
         if new_codec.is_some() {
             (chunk.codec, chunk.has_table) = (new_codec, true);
         }
-        chunk.push(member);
+        chunk.push(member, codec.is_some());
     }
     write(chunk.finish(true));
 }

@@ -1,0 +1,149 @@
+//! Making runs in bulk from members in score order.
+
+use std::sync::Arc;
+
+use cuckoo_trie::{Codec, Corpus, Learner, Packed};
+
+use super::Runs;
+use super::directory::Directory;
+use super::generation::{Generation, slots_for};
+use super::hasher::MemberHasher;
+use super::locator::Segments;
+use super::packing::{Packing, Stored};
+use super::renewal::{Renewal, new_learner, packing_of};
+use super::reshape::{grown, is_complete};
+use super::run::{Item, MAX_BODY, MAX_LEN, Run};
+use super::store::{Place, Store};
+use crate::{MemberList, Refusal, Score};
+
+/// The growth, in percent, that the locator has room for.
+const ROOM: usize = 15;
+
+/// Fills one run after another.
+#[derive(Default)]
+pub(super) struct Appender {
+    runs: Vec<Run>,
+}
+
+impl Appender {
+    #[inline]
+    pub(super) fn push(&mut self, item: &Item<'_>) {
+        let is_first = self.runs.len() == 1;
+        let Some(last) = self.runs.last_mut() else { return self.runs.push(Run::of(item)) };
+        if last.try_insert(last.len(), item) {
+            return;
+        }
+        // A run that is being repacked stays one if it can.
+        let may_grow = is_first
+            && last.len() < MAX_LEN
+            && last.body_len(0..last.len()) + item.member.bytes.len() <= MAX_BODY;
+        if may_grow || !is_complete(last, item) {
+            *last = grown(last, last.len(), item);
+        } else {
+            let next = last.neighbour(item, false);
+            self.finish_last();
+            self.runs.push(next);
+        }
+    }
+
+    /// Gives back room that the last run has not used.
+    fn finish_last(&mut self) {
+        if let Some(last) = self.runs.last_mut().filter(|last| last.would_fit_in(7)) {
+            *last = Run::joined(&[(last, 0..last.len())], None);
+        }
+    }
+
+    pub(super) fn finish(mut self) -> Vec<Run> {
+        self.finish_last();
+        self.runs
+    }
+}
+
+pub(crate) struct RunsBuilder {
+    hasher: MemberHasher,
+    packing: Packing,
+    learner: Learner,
+    runs: Appender,
+    codes: Vec<u8>,
+}
+
+impl RunsBuilder {
+    /// Packs with this codec, or with the one for digits.
+    pub(crate) fn new(codec: Option<Arc<Codec>>) -> Self {
+        let (hasher, learner) = (MemberHasher::new(), new_learner());
+        Self {
+            hasher,
+            packing: codec.into(),
+            learner,
+            runs: Appender::default(),
+            codes: Vec::new(),
+        }
+    }
+
+    /// Packs with a codec that is trained on the list, if one pays.
+    pub(crate) fn trained_on(list: &MemberList) -> Self {
+        let mut builder = Self::new(None);
+        builder.packing =
+            builder.learner.review(&Unpacked(list)).map(packing_of).unwrap_or_default();
+        builder
+    }
+
+    pub(crate) fn codec(&self) -> &Codec {
+        self.packing.codec()
+    }
+
+    /// Adds a member that is higher than the last, with this builder's codes for it if they are known.
+    #[inline]
+    pub(crate) fn push(&mut self, member: &[u8], score: Score, codes: Option<&[u8]>) {
+        let stored = match codes.filter(|codes| codes.len() < member.len()) {
+            Some(bytes) => Stored { bytes, is_packed: true },
+            None => self.packing.pack(member, &mut self.codes),
+        };
+        self.runs.push(&Item {
+            hash: self.hasher.hash(member),
+            score: score.to_bits(),
+            member: stored,
+        });
+    }
+
+    /// Fails if a member came twice.
+    pub(crate) fn finish(self) -> Result<Box<Runs>, Refusal> {
+        let mut table = Segments::plan(0);
+        table.make_one();
+        let store = Store::new(Generation::new(self.hasher, self.packing, table, 0));
+        let mut set = Runs::new(store, Directory::new(), Renewal::new(self.learner));
+        for run in self.runs.finish() {
+            let (len, id) = (run.len(), set.store.add_run(run));
+            let fence = set.fence_at(Place { id, index: 0 });
+            set.directory.push(fence, id, &mut set.store.relinker());
+            set.directory.count(set.store.slot(id).link, len as isize);
+        }
+        let slots = slots_for(set.len(), ROOM);
+        set.store.current_mut().locate_all(slots).or(Err(Refusal::OutOfOrder))?;
+        Ok(set)
+    }
+}
+
+/// Members as they would be stored without a trained codec.
+struct Unpacked<'a>(&'a MemberList);
+
+impl Corpus for Unpacked<'_> {
+    fn keys(&self) -> usize {
+        self.0.len()
+    }
+
+    fn bytes(&self) -> usize {
+        self.0.iter().map(|(member, _)| member.len() + size_of::<Score>()).sum()
+    }
+
+    fn has_codec(&self) -> bool {
+        false
+    }
+
+    fn read(&self, rank: usize, text: &mut Vec<u8>) -> Option<usize> {
+        let member =
+            Some(self.0.member(rank)).filter(|member| member.len() <= Packed::MAX_PACKED_KEY)?;
+        text.extend_from_slice(member);
+        Some(Packing::default().pack(member, &mut Vec::new()).bytes.len())
+    }
+}

@@ -1,0 +1,242 @@
+//! A set that is too large to be flat, and the choice between its two encodings.
+//!
+//! It is runs if the settings favour scores, its scores have differed and it has never been asked by
+//! name. Otherwise it is a trie. Runs stay runs if their scores become equal again, so no use of a set
+//! sends it back and forth.
+
+mod conversion;
+mod form;
+
+use std::ops::Range;
+
+pub(crate) use form::Form;
+
+use crate::{Outcome, Progress, Score, Settings, Update, Version};
+use conversion::Conversion;
+
+/// A set of up to this many members, in up to this many bytes, is converted within the command.
+const AT_ONCE_MEMBERS: usize = 512;
+const AT_ONCE_BYTES: usize = 128 << 10;
+
+pub(crate) struct Large {
+    form: Form,
+    /// Seldom there.
+    change: Option<Box<Change>>,
+    /// The most members since the set last considered going flat.
+    peak_len: u32,
+    conversions: u16,
+    is_asked_by_name: bool,
+}
+
+#[derive(Default)]
+struct Change {
+    conversion: Option<Conversion>,
+    /// What a conversion has left over, which may be too large to free between two commands.
+    spent: Option<Form>,
+}
+
+impl Large {
+    pub(crate) fn new(form: Form) -> Box<Self> {
+        let peak_len = form.len() as u32;
+        Box::new(Self { form, change: None, peak_len, conversions: 0, is_asked_by_name: false })
+    }
+
+    #[inline]
+    pub(crate) fn form(&self) -> &Form {
+        &self.form
+    }
+
+    #[inline]
+    pub(crate) fn is_asked_by_name(&self) -> bool {
+        self.is_asked_by_name
+    }
+
+    pub(crate) fn note_asked_by_name(&mut self) {
+        self.is_asked_by_name = true;
+    }
+
+    pub(crate) fn version(&self) -> Version {
+        let identity = self.form.removals().identity().wrapping_add(self.conversions.into());
+        Version::counted(identity, self.form.changes())
+    }
+
+    pub(crate) fn is_converting(&self) -> bool {
+        self.change.as_ref().is_some_and(|change| change.conversion.is_some())
+    }
+
+    #[inline]
+    fn conversion(&mut self) -> Option<&mut Conversion> {
+        self.change.as_mut()?.conversion.as_mut()
+    }
+
+    /// The memory of all but the form that answers.
+    pub(crate) fn spare_bytes(&self) -> usize {
+        self.change.as_ref().map_or(0, |change| {
+            change.conversion.as_ref().map_or(0, Conversion::bytes)
+                + change.spent.as_ref().map_or(0, Form::bytes)
+        })
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        size_of::<Self>() + self.form.bytes() + self.spare_bytes()
+    }
+
+    /// Whether the set is down to `len` members and to half of what it had, so that going flat is paid
+    /// for by the removals before it.
+    #[inline]
+    pub(crate) fn has_shrunk_to(&mut self, len: usize) -> bool {
+        let has_shrunk = self.form.len() <= len.min(self.peak_len as usize / 2);
+        if has_shrunk {
+            self.peak_len = self.form.len() as u32;
+        }
+        has_shrunk
+    }
+
+    #[inline]
+    fn should_convert(&self, settings: &Settings) -> bool {
+        let may_be_runs = settings.favours_scores && !self.is_asked_by_name;
+        match &self.form {
+            Form::Trie(set) => may_be_runs && !set.has_equal_scores(),
+            Form::Runs(_) => !may_be_runs,
+        }
+    }
+
+    /// Starts a conversion that is due, or ends one that no longer is. It follows every write.
+    #[inline]
+    pub(crate) fn steer(&mut self, settings: &Settings) {
+        self.peak_len = self.peak_len.max(self.form.len() as u32);
+        if self.should_convert(settings) != self.is_converting() {
+            self.change_course(settings);
+        }
+    }
+
+    #[cold]
+    fn change_course(&mut self, settings: &Settings) {
+        let is_small = self.form.len() <= AT_ONCE_MEMBERS && self.form.bytes() <= AT_ONCE_BYTES;
+        let change = self.change.get_or_insert_default();
+        match change.conversion.take() {
+            Some(abandoned) => change.spent = Some(abandoned.into_copy()),
+            None if is_small => self.convert_at_once(settings),
+            None => change.conversion = Some(Conversion::away_from(&self.form, settings)),
+        }
+    }
+
+    /// Gives a set that has just been made the encoding that it should have, however long that takes.
+    pub(crate) fn conform(&mut self, settings: &Settings) {
+        if self.should_convert(settings) {
+            self.convert_at_once(settings);
+        }
+    }
+
+    fn convert_at_once(&mut self, settings: &Settings) {
+        let mut conversion = Conversion::away_from(&self.form, settings);
+        while !conversion.advance(&self.form) {}
+        self.switch_to(conversion.into_copy());
+        self.change = None;
+        while self.form.upkeep_step() == Progress::More {}
+    }
+
+    /// Returns the old form. The new one takes its clock, so that scans by name go on.
+    fn switch_to(&mut self, mut copy: Form) -> Form {
+        std::mem::swap(copy.removals_mut(), self.form.removals_mut());
+        self.conversions = self.conversions.wrapping_add(1);
+        std::mem::replace(&mut self.form, copy)
+    }
+
+    #[inline]
+    pub(crate) fn needs_upkeep(&self) -> bool {
+        self.change.is_some() || self.form.needs_upkeep()
+    }
+
+    pub(crate) fn upkeep_step(&mut self, may_grow: bool) -> Progress {
+        let Some(mut change) = self.change.take() else { return self.form.upkeep_step() };
+        change.spent = None;
+        let Some(mut conversion) = change.conversion.take() else { return Progress::More };
+        if may_grow && conversion.advance(&self.form) {
+            change.spent = Some(self.switch_to(conversion.into_copy()));
+        } else {
+            change.conversion = Some(conversion);
+        }
+        self.change = Some(change);
+        if may_grow { Progress::More } else { Progress::Later }
+    }
+
+    pub(crate) fn take_spent(&mut self) -> Option<Form> {
+        self.change.as_mut()?.spent.take()
+    }
+
+    pub(crate) fn into_form(self) -> Form {
+        self.form
+    }
+
+    /// The same set, with its own allocation and its form's made anew.
+    pub(crate) fn with_new_headers(self) -> Box<Self> {
+        let form = match self.form {
+            Form::Trie(set) => Form::Trie(Box::new(*set)),
+            Form::Runs(set) => Form::Runs(Box::new(*set)),
+        };
+        Box::new(Self { form, ..self })
+    }
+
+    pub(crate) fn reallocate(&mut self, step: usize) -> bool {
+        self.form.reallocate(step)
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, member: &[u8], given: Score, update: Update) -> Outcome {
+        let outcome = self.form.add(member, given, update);
+        if let Some(conversion) = self.conversion()
+            && let Outcome::Added(score) | Outcome::Changed(score) = outcome
+        {
+            conversion.follow_add(member, score);
+        }
+        outcome
+    }
+
+    pub(crate) fn add_many(
+        &mut self,
+        members: &[(Score, &[u8])],
+        update: Update,
+        each: &mut dyn FnMut(Outcome),
+    ) {
+        if self.is_converting() {
+            members.iter().for_each(|&(score, member)| each(self.add(member, score, update)));
+        } else {
+            self.form.add_many(members, update, each);
+        }
+    }
+
+    /// Returns how many of the members there were.
+    #[inline]
+    pub(crate) fn remove_many(&mut self, members: &[&[u8]]) -> usize {
+        if let Some(conversion) = self.conversion() {
+            conversion.follow_removals(members);
+        }
+        self.form.remove_many(members)
+    }
+
+    #[inline]
+    pub(crate) fn take(&mut self, rank: usize, member: &mut Vec<u8>) -> Score {
+        if let Some(conversion) = self.conversion() {
+            conversion.follow_cut(rank..rank + 1);
+        }
+        self.form.take(rank, member)
+    }
+
+    /// Removes some ranks in score order.
+    pub(crate) fn remove_ranks(&mut self, ranks: Range<usize>) {
+        if let Some(conversion) = self.conversion() {
+            conversion.follow_cut(ranks.clone());
+        }
+        self.form.remove_ranks(ranks);
+    }
+
+    /// The trie, if a write to it needs no mirroring.
+    pub(crate) fn sole_trie(&mut self) -> Option<&mut crate::Indexed> {
+        let is_converting = self.is_converting();
+        match &mut self.form {
+            Form::Trie(set) if !is_converting => Some(set),
+            _ => None,
+        }
+    }
+}
