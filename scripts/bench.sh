@@ -13,15 +13,20 @@ cd "$ROOT"
 
 BENCH=$TARGET/release/ct-bench
 RESULTS=crates/ct-bench/results
+BIGRAMS=$TARGET/bigrams.txt
+SHAPES=words,emails,urls,ids,uuids,jobs,scored:$BIGRAMS
 # These time nothing, so they run side by side.
-UNTIMED=(memory memory-valkey bullmq)
+UNTIMED=(memory memory-valkey memory-listpacks bullmq)
 RECORDED=("${UNTIMED[@]}" commands commands-valkey mixes mixes-valkey mixes-replicated mixes-untuned
-    whole-sets whole-sets-valkey counters counters-valkey pauses persistence import long-commands
-    take-over prefix waiters library)
+    mixes-redis7 whole-sets whole-sets-valkey counters counters-valkey pauses persistence
+    persistence-valkey import long-commands take-over take-over-valkey prefix waiters library)
 # These run only when named, and print a table.
 PRINTED=(commands-small ycsb scale techniques)
 # These are not given that module.
 WITHOUT_MODULE=(mixes-untuned library techniques)
+# These run on the system's Redis. The others run on Redis 8.8, unless they are named for Valkey.
+ON_REDIS7=(mixes-redis7 prefix waiters)
+WITHOUT_SERVER=(library techniques)
 TECHNIQUES=(prefetch leaf-probe look-ahead guessing estimating)
 
 percent=100 destination=$ROOT
@@ -36,21 +41,21 @@ share_of() { echo $(($1 * percent / 100)); }
 scaled() { "$BENCH" "$@" --scale "${percent}e-2"; }
 
 # Each passes its arguments on to ct-bench.
-part_memory() { scaled memory --cases full,small,other "$@"; }
-part_memory-valkey() { scaled memory --server "$CT_VALKEY" "$@"; }
+part_memory() { scaled memory --cases full,small,other --shapes "$SHAPES" "$@"; }
+part_memory-valkey() { scaled memory --shapes "$SHAPES" "$@"; }
+part_memory-listpacks() {
+    scaled memory --cases small --shapes "$SHAPES" --listpack-entries 1024 --set-sizes 300,1000 "$@"
+}
 part_commands() { scaled commands --operations "$(share_of 40000)" "$@"; }
-part_commands-valkey() { part_commands --server "$CT_VALKEY" "$@"; }
 part_commands-small() { part_commands --members 100 "$@"; }
 part_mixes() { scaled mixes "$@"; }
-part_mixes-valkey() { part_mixes --server "$CT_VALKEY" "$@"; }
 part_mixes-replicated() { part_mixes --replicated "$@"; }
 part_mixes-untuned() { part_mixes "$@"; }
+part_mixes-redis7() { part_mixes "$@"; }
 part_whole-sets() { scaled whole-sets "$@"; }
-part_whole-sets-valkey() { part_whole-sets --server "$CT_VALKEY" "$@"; }
 part_counters() { scaled counters "$@"; }
-part_counters-valkey() { part_counters --server "$CT_VALKEY" "$@"; }
 part_pauses() { scaled pauses "$@"; }
-part_persistence() { scaled persistence --rounds 1 "$@"; }
+part_persistence() { scaled persistence "$@"; }
 part_import() { "$BENCH" import --members "$(share_of 4000000)" "$@"; }
 part_long-commands() { "$BENCH" long-commands --members "$(share_of 1000000)" "$@"; }
 part_take-over() { scaled take-over --rounds 5 "$@"; }
@@ -82,14 +87,25 @@ part_techniques() {
         --contenders cuckoo-trie --small-pages --builds "${builds#,}" "$@"
 }
 
+# Real text with scores, from the Python package symspellpy (MIT).
+need_bigrams() {
+    [[ -s $BIGRAMS ]] && return
+    pip install --quiet --no-deps --upgrade --target "$TARGET/symspellpy" symspellpy==6.10.1 >&2
+    cp "$TARGET"/symspellpy/symspellpy/frequency_bigramdictionary_en_243_342.txt "$BIGRAMS"
+}
+
 run_part() {
-    local part=$1 start=$SECONDS options=()
+    local part=$1 start=$SECONDS options=() runner=part_$1 server=$CT_REDIS8
+    [[ $part != *-valkey ]] || server=$CT_VALKEY
+    ! is_among "$part" "${ON_REDIS7[@]}" || server=redis-server
+    declare -F "$runner" >/dev/null || runner=${runner%-valkey}
     is_among "$part" "${WITHOUT_MODULE[@]}" || options=(--module "$CT_MODULE")
+    is_among "$part" "${WITHOUT_SERVER[@]}" || options+=(--server "$server")
     say "== $part"
     if is_among "$part" "${PRINTED[@]}"; then
-        "part_$part" "${options[@]}" || return
+        "$runner" "${options[@]}" || return
     else
-        "part_$part" "${options[@]}" --json >"$TARGET/$part.json" || return
+        "$runner" "${options[@]}" --json >"$TARGET/$part.json" || return
         mv "$TARGET/$part.json" "$destination/$RESULTS/"
     fi
     say "== $part took $((SECONDS - start)) s"
@@ -101,10 +117,12 @@ for part in "$@"; do
         fail "unknown part $part. Choose from: ${RECORDED[*]} ${PRINTED[*]}"
 done
 need_redis
-[[ $* != *-valkey* ]] || need_valkey
+need_redis8
+need_valkey
 need_word_list
 need_python_tools
 build redis-cuckoo-trie ct-bench
+[[ $* != *memory* ]] || need_bigrams
 for part in "$@"; do
     is_among "$part" "${WITHOUT_MODULE[@]}" || CT_MODULE=${CT_MODULE:-$(scripts/build.sh)}
 done

@@ -49,6 +49,7 @@ train() {
     done <<END
 commands --only module --scale 0.2
 commands --only module --members 100 --operations 10000
+commands --only module --scale 0.05 --shapes ids,uuids --own-names
 mixes --only module --scale 0.5
 whole-sets --only module --scale 0.2
 persistence --scale 0.05

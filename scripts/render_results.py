@@ -16,7 +16,10 @@ PAGES = ["README.md", "docs/benchmarks.md"]
 RESULTS = "crates/ct-bench/results"
 CHARTS = {
     "memory": (charts.memory, "Bytes a member on six shapes, native and module"),
-    "speed": (charts.speed, "Native server CPU over the module's on six shapes and eight mixes"),
+    "speed": (
+        charts.speed,
+        "Native server CPU over the module's on six shapes and in application mixes",
+    ),
 }
 # Any other name is that of a part, and shows all its figures.
 BLOCKS: dict[str, Callable[[Results], str]] = {
@@ -25,6 +28,7 @@ BLOCKS: dict[str, Callable[[Results], str]] = {
     "library-losses": summaries.library_losses,
     "machine": summaries.machine,
     "memory": tables.memory,
+    "small-sets": tables.small_sets,
     "memory-in-use": tables.memory_in_use,
     "commands": tables.commands,
     "mixes": tables.mixes,

@@ -66,10 +66,10 @@ def speed(results: Results) -> Figure:
         rows = [list(run.basic_speedups(shape).values()) for shape in SHAPES]
         draw_speedups(left, server, run.server, rows)
     for server, run in enumerate(mixes):
-        draw_speedups(right, server, "", [[ratio] for ratio in run.speedups().values()])
+        draw_speedups(right, server, "", [[ratio] for ratio in run.steady_speedups().values()])
     for axes, title, labels in [
         (left, "Basic commands: mean, worst to best", SHAPES),
-        (right, "Application mixes", list(mixes[0].speedups())),
+        (right, "Application mixes", list(mixes[0].steady_speedups())),
     ]:
         label_rows(axes, labels)
         axes.set_xscale("log", base=2)

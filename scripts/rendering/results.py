@@ -50,6 +50,10 @@ class Run:
         ratios = self.ratios(CPU).items()
         return {case: 1 / ratio for case, ratio in ratios if not case.startswith("geometric mean")}
 
+    def steady_speedups(self) -> dict[str, float]:
+        """Those of the mixes, but for single trims, whose gain would swamp a mean."""
+        return {case: it for case, it in self.speedups().items() if not case.startswith("trim")}
+
     def basic_speedups(self, shape: str) -> dict[str, float]:
         speedups = self.speedups()
         cases = {command: f"{shape}: {command}" for command in BASIC_COMMANDS}

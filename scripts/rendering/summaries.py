@@ -26,9 +26,7 @@ def worst_to_best(speedups: dict[str, float]) -> str:
 
 
 def headlines(results: Results) -> str:
-    memory, commands, mixes, counters = map(
-        results.on_both_servers, ["memory", "commands", "mixes", "counters"]
-    )
+    memory, commands, mixes = map(results.on_both_servers, ["memory", "commands", "mixes"])
 
     def row(name: str, speedups: list[dict[str, float]]) -> list[str]:
         sizes = (run.ratios(BYTES).get(name) for run in memory)
@@ -36,13 +34,13 @@ def headlines(results: Results) -> str:
         return [name, *cells, *map(worst_to_best, speedups)]
 
     rows = [row(shape, [run.basic_speedups(shape) for run in commands]) for shape in SHAPES]
-    rows.append(row("application mixes", [run.speedups() for run in mixes]))
-    rows.append(row("counters", [run.speedups() for run in counters]))
+    rows.append(row("application mixes", [run.steady_speedups() for run in mixes]))
     header = [f"Memory, {run.server}" for run in memory]
     header += [f"Speed, {run.server}" for run in commands]
     return (
         "Memory is the module's over the native set's in the same server. Speed is native server\n"
-        "CPU over the module's, pipelined: the geometric mean, then the worst and the best. A\n"
+        "CPU over the module's, pipelined, through the `Z` names: the geometric mean, then the\n"
+        "worst and the best. The mixes leave out the trims of half a set. A\n"
         f"shape's commands are {', '.join(BASIC_COMMANDS[:-1])} and {BASIC_COMMANDS[-1]}.\n\n"
     ) + table(["Members", *header], rows)
 
@@ -82,7 +80,7 @@ def comparisons(results: Results) -> Iterator[tuple[str, list[dict[str, float]]]
         yield f"CPU of {part}", [costs_of(run) for run in results.on_both_servers(part)]
     yield "CPU of mixes, with a replica and an AOF", [costs_of(results["mixes-replicated"])]
     for metric, title in PERSISTENCE_METRICS.items():
-        yield title, [results["persistence"].ratios(metric)]
+        yield title, [run.ratios(metric) for run in results.on_both_servers("persistence")]
 
 
 def losses(results: Results) -> str:

@@ -7,7 +7,9 @@ from statistics import geometric_mean
 from .markdown import number, table, times
 from .results import BYTES, CPU, MODULE, NATIVE, ORDERED_PEERS, SHAPES, Results, Run
 
-SET_SIZES = [10, 100, 1000, 10_000, 100_000]
+SET_SIZES = [5, 10, 17, 30, 100, 129, 150, 300, 1000, 2000, 10_000]
+LISTPACK_SIZES = [300, 1000]
+SCORED_TEXT = "bigrams"
 
 
 def cell(run: Run, case: str, metric: str, contender: str) -> str:
@@ -38,17 +40,30 @@ def memory(results: Results) -> str:
     return table(["Bytes a member", *header], rows)
 
 
+def small_sets(results: Results) -> str:
+    """The worse of the two servers at each size, then Redis with long listpacks."""
+    usual = [run.ratios(BYTES) for run in results.on_both_servers("memory")]
+    raised = [results["memory-listpacks"].ratios(BYTES)]
+    columns = [(usual, size) for size in SET_SIZES] + [(raised, size) for size in LISTPACK_SIZES]
+
+    def worst(shape: str, runs: list[dict[str, float]], size: int) -> str:
+        known = [ratios[case] for ratios in runs if (case := f"{shape}: sets of {size}") in ratios]
+        return times(max(known)) if known else ""
+
+    rows = ([s, *(worst(s, *column) for column in columns)] for s in [*SHAPES, SCORED_TEXT])
+    header = [f"{size:,}" for size in SET_SIZES] + [f"{size:,} in one" for size in LISTPACK_SIZES]
+    return table(["Members of each", *header], rows)
+
+
 def memory_in_use(results: Results) -> str:
     run, events = results["memory-valkey"], ["churn", "drift", "reload"]
-    ratios = run.ratios(BYTES)
 
     def row(shape: str) -> list[str]:
-        small = (ratios.get(f"{shape}: sets of {size}") for size in SET_SIZES)
         after = (cell(run, f"{shape}: after {event}", "% of fresh", MODULE) for event in events)
-        return [shape, *(times(r) if r else "" for r in small), *(f"{share}%" for share in after)]
+        return [shape, *(f"{share}%" for share in after)]
 
-    header = [f"Sets of {size:,}" for size in SET_SIZES] + [f"After {event}" for event in events]
-    return table(["Shape", *header], map(row, SHAPES))
+    header = [f"After {event}" for event in events]
+    return table(["Shape", *header], map(row, [*SHAPES, SCORED_TEXT]))
 
 
 def mean_speedups(runs: list[Run], cases: list[str]) -> str:
@@ -87,7 +102,8 @@ def speeds(title: str, runs: list[Run]) -> str:
 def mixes(results: Results) -> str:
     untuned = copy.copy(results["mixes-untuned"])
     untuned.notes = [*untuned.notes, "with a plain build"]
-    return speeds("Mix", [*results.on_both_servers("mixes"), results["mixes-replicated"], untuned])
+    others = [results["mixes-replicated"], untuned, results["mixes-redis7"]]
+    return speeds("Mix", [*results.on_both_servers("mixes"), *others])
 
 
 def pauses(results: Results) -> str:
@@ -98,22 +114,27 @@ def pauses(results: Results) -> str:
 
 
 def persistence(results: Results) -> str:
-    run = results["persistence"]
+    runs = results.on_both_servers("persistence")
+
+    def gains(shape: str, metric: str) -> str:
+        return " / ".join(times(1 / run.over_native(shape, metric)) for run in runs)
+
     rows = (
-        [shape, times(1 / run.over_native(shape, "save s"))]
-        + [times(1 / run.over_native(shape, "load s")), pair(run, shape, "copied MB")]
-        + [cell(run, shape, metric, MODULE) for metric in ["import s", "export s"]]
+        [shape, gains(shape, "save s"), gains(shape, "load s"), pair(runs[0], shape, "copied MB")]
+        + [cell(runs[0], shape, metric, MODULE) for metric in ["import s", "export s"]]
         for shape in SHAPES
     )
     return table(["Shape", "Save", "Load", "Copied MB", "Import s", "Export s"], rows)
 
 
 def take_over(results: Results) -> str:
-    rows = (
-        [case, number(line["off"]), number(line["on"]), f"{line['on'] / line['off'] - 1:+.0%}"]
-        for (case, _), line in results["take-over"].figures.items()
-    )
-    return table(["Server CPU µs", "No patterns", "Three patterns", "Change"], rows)
+    runs = results.on_both_servers("take-over")
+
+    def change(line: dict[str, float]) -> str:
+        return f"{line['on'] / line['off'] - 1:+.0%} ({number(line['off'])} / {number(line['on'])})"
+
+    rows = ([key[0], *(change(run.figures[key]) for run in runs)] for key in runs[0].figures)
+    return table(["Server CPU", *(run.server for run in runs)], rows)
 
 
 def library(results: Results) -> str:

@@ -12,6 +12,33 @@ pub fn read(path: &Path) -> Result<Keys> {
     parse(&bytes).with_context(|| format!("cannot read {}", path.display()))
 }
 
+/// The members and scores of a file whose lines each end in a blank and a score. A member keeps its first.
+pub fn read_scored(path: &Path) -> Result<(Keys, Keys)> {
+    split_scores(&read(path)?).with_context(|| format!("cannot read {}", path.display()))
+}
+
+fn split_scores(lines: &Keys) -> Result<(Keys, Keys)> {
+    let (mut names, mut scores, mut seen) =
+        (Keys::default(), Keys::default(), hashbrown::HashSet::new());
+    let is_score = |text: &[u8]| {
+        str::from_utf8(text).is_ok_and(|text| text.parse().is_ok_and(|score: f64| score >= 0.0))
+    };
+    for line in lines.iter().map(<[u8]>::trim_ascii_end).filter(|line| !line.is_empty()) {
+        let blank = line.iter().rposition(u8::is_ascii_whitespace);
+        let Some(blank) = blank.filter(|&blank| is_score(&line[blank + 1..])) else {
+            anyhow::bail!(
+                "\"{}\" does not end in a blank and a score of 0 or more",
+                line.escape_ascii()
+            );
+        };
+        if seen.insert(&line[..blank]) {
+            names.push(&line[..blank]);
+            scores.push(&line[blank + 1..]);
+        }
+    }
+    Ok((names, scores))
+}
+
 /// Keys are bytes, so text is recoded only where a byte-order mark says that it is UTF-16.
 fn parse(bytes: &[u8]) -> Result<Keys> {
     let recoded;
@@ -40,6 +67,16 @@ fn parse(bytes: &[u8]) -> Result<Keys> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_last_word_of_a_line_is_its_score() {
+        let split = |text: &[u8]| split_scores(&parse(text).unwrap());
+        let (names, scores) = split(b"a b 7\r\nc\t0.5 \n \na b 9").unwrap();
+        assert!(names.iter().eq([&b"a b"[..], b"c"]) && scores.iter().eq([&b"7"[..], b"0.5"]));
+        for bad in [&b"7"[..], b"a b", b"a nan", b"a -1"] {
+            assert!(split(bad).is_err());
+        }
+    }
 
     #[test]
     fn every_common_way_to_save_a_list_gives_the_same_keys() {

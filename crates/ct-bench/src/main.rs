@@ -37,7 +37,7 @@ enum Benchmark {
     Library(library::Args),
     /// Server CPU for each command on each shape, native and module
     Commands(server::commands::Args),
-    /// Server CPU for the commands of eight applications, native and module
+    /// Server CPU for the commands of common applications, native and module
     Mixes(server::mixes::Args),
     /// Server CPU for set algebra, copies and other commands on a whole set, native and module
     WholeSets(server::whole_sets::Args),

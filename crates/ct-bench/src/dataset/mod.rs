@@ -26,6 +26,7 @@ pub enum Dataset {
     Ids,
     Uuids,
     Jobs,
+    Tasks,
     Composite,
     Hashes,
     Tokens,
@@ -38,16 +39,19 @@ pub enum Dataset {
     Ycsb,
     WordPairs,
     File(PathBuf),
+    /// Each line is a member, a blank and a score.
+    ScoredFile(PathBuf),
 }
 
 /// Each data set with its name, its usual size and its scores.
-const NAMED: [(Dataset, &str, usize, Scores); 17] = [
+const NAMED: [(Dataset, &str, usize, Scores); 18] = [
     (Dataset::Words, "words", 663_473, Scores::Equal),
     (Dataset::Emails, "emails", 1_000_000, Scores::Equal),
     (Dataset::Urls, "urls", 1_000_000, Scores::Equal),
     (Dataset::Ids, "ids", 1_000_000, Scores::Points),
     (Dataset::Uuids, "uuids", 1_000_000, Scores::Times),
     (Dataset::Jobs, "jobs", 300_000, Scores::Times),
+    (Dataset::Tasks, "tasks", 1_000_000, Scores::Seconds),
     (Dataset::Composite, "composite", 300_000, Scores::Equal),
     (Dataset::Hashes, "hashes", 300_000, Scores::Times),
     (Dataset::Tokens, "tokens", 300_000, Scores::Times),
@@ -67,10 +71,15 @@ impl FromStr for Dataset {
     fn from_str(text: &str) -> Result<Self> {
         if let Some(path) = text.strip_prefix("file:") {
             return Ok(Self::File(path.into()));
+        } else if let Some(path) = text.strip_prefix("scored:") {
+            return Ok(Self::ScoredFile(path.into()));
         }
         match NAMED.into_iter().find(|(_, name, ..)| *name == text) {
             Some((dataset, ..)) => Ok(dataset),
-            None => bail!("expected file:PATH or one of {}", NAMED.map(|row| row.1).join(", ")),
+            None => bail!(
+                "expected file:PATH, scored:PATH or one of {}",
+                NAMED.map(|row| row.1).join(", ")
+            ),
         }
     }
 }
@@ -79,6 +88,7 @@ impl fmt::Display for Dataset {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::File(path) => write!(f, "file:{}", path.display()),
+            Self::ScoredFile(path) => path.file_stem().unwrap_or_default().display().fmt(f),
             _ => f.write_str(self.row().map_or("", |(_, name, ..)| name)),
         }
     }
@@ -131,11 +141,19 @@ impl Dataset {
     }
 
     pub fn scores(&self) -> Scores {
-        self.row().map_or(Scores::Equal, |(.., scores)| scores)
+        match self {
+            Self::ScoredFile(_) => Scores::Random,
+            _ => self.row().map_or(Scores::Equal, |(.., scores)| scores),
+        }
     }
 
     pub fn members(&self, count: usize) -> Result<Members> {
-        Ok(Members::new(self.keys(count)?, self.scores()))
+        let Self::ScoredFile(path) = self else {
+            return Ok(Members::new(self.keys(count)?, self.scores()));
+        };
+        let (names, scores) = key_file::read_scored(path)?;
+        ensure!(names.len() > 0, "{} has no members", path.display());
+        Ok(Members { names: sample(&names, count), scores: sample(&scores, count) })
     }
 
     /// Distinct keys in random order, the same on every call. The word list or a file may have
@@ -149,7 +167,7 @@ impl Dataset {
             Self::Emails => of_words(text::email)?,
             Self::Urls => of_words(text::url)?,
             Self::Ids => distinct(count, text::id),
-            Self::Uuids => distinct(count, |rng, key| key.extend(uuid(rng))),
+            Self::Uuids | Self::Tasks => distinct(count, |rng, key| key.extend(uuid(rng))),
             Self::Jobs => {
                 let (words, mut clock) = (Vocabulary::shared()?, Clock::new());
                 distinct(count, |rng, key| text::job(words, clock.advance(), rng, key))
@@ -167,6 +185,7 @@ impl Dataset {
             }
             Self::Ycsb => (0..count as u64).map(ycsb_key).collect(),
             Self::WordPairs => of_words(text::word_pair)?,
+            Self::ScoredFile(_) => self.members(count)?.names,
             Self::File(path) => {
                 let lines = key_file::read(path)?;
                 ensure!(lines.len() > 0, "{} has no keys", path.display());

@@ -11,6 +11,8 @@ pub enum Scores {
     Points,
     /// Unix milliseconds that ascend.
     Times,
+    /// The same times in seconds, with six decimals.
+    Seconds,
     /// Uniform between 0 and 1, with every bit in use.
     Fractions,
     /// Uniform whole numbers below 10^9.
@@ -27,6 +29,10 @@ impl Scores {
                 Self::Points => (100.0 * ((1.0 - rng.f64()).powf(-1.0 / 1.2) - 1.0)) as u64,
                 Self::Times => clock.advance(),
                 Self::Random => rng.u64(..1_000_000_000),
+                Self::Seconds => {
+                    scores.push(&clock.advance_in_seconds());
+                    continue;
+                }
                 Self::Fractions => {
                     scores.push(rng.f64().to_string().as_bytes());
                     continue;
@@ -56,5 +62,11 @@ impl Clock {
     pub fn advance(&mut self) -> u64 {
         self.elapsed_millis -= Self::MEAN_GAP_MILLIS as f64 * (1.0 - self.rng.f64()).ln();
         Self::START + self.elapsed_millis as u64
+    }
+
+    /// The same as text, in seconds with six decimals.
+    pub fn advance_in_seconds(&mut self) -> Vec<u8> {
+        self.advance();
+        format!("{:.6}", (Self::START as f64 + self.elapsed_millis) / 1000.0).into_bytes()
     }
 }

@@ -22,7 +22,7 @@ pub struct Duel {
 
 impl Duel {
     pub fn start(setup: &Setup, report: &mut Report) -> Result<Self> {
-        let (server, sides) = (setup.start(report)?, setup.in_turn(0));
+        let (server, sides) = (setup.start_taking_over(report)?, setup.in_turn(0));
         Ok(Self { server, sides, tallies: Default::default(), upkeep: 0.0 })
     }
 
@@ -60,7 +60,8 @@ impl Duel {
     pub fn time(&mut self, script: &Script) -> Result<()> {
         let (hashers, mut digests) = (hashbrown::DefaultHashBuilder::default(), Vec::new());
         for side in self.sides.clone() {
-            let (commands, mut client) = (script.commands(side), self.server.connect(side)?);
+            let (commands, mut client) =
+                (script.commands(self.server.spelling(side)), self.server.connect(side)?);
             let before = self.seconds_but_upkeep()?;
             client.exchange(commands, Pace::PIPELINED, |index, client| {
                 let mut hasher = hashers.build_hasher();

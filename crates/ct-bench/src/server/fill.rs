@@ -13,7 +13,7 @@ const PART: usize = 500_000;
 
 impl Server {
     pub fn play(&mut self, side: Side, write: impl FnOnce(&mut Script)) -> Result<()> {
-        self.run(side, Script::of(write).commands(side)).map(drop)
+        self.run(side, Script::of(write).commands(self.spelling(side))).map(drop)
     }
 
     /// Adds the members with these indexes to [`KEY`].
@@ -22,7 +22,9 @@ impl Server {
         for start in indexes.clone().step_by(PART) {
             let part = start..indexes.end.min(start + PART);
             let script = Script::of(|script| script.add(KEY, members, part, BULK));
-            client.exchange(script.commands(side), Pace::PIPELINED, |_, all| all.read(|_| {}))?;
+            client.exchange(script.commands(self.spelling(side)), Pace::PIPELINED, |_, all| {
+                all.read(|_| {})
+            })?;
         }
         self.settle()
     }

@@ -9,7 +9,8 @@ use super::{BYTES, KEY, Server, Setup, Side, Sizes, chosen};
 use crate::dataset::{Dataset, Members};
 use crate::report::{MODULE, Report};
 
-const OTHER_DATA: [Dataset; 7] = [
+const OTHER_DATA: [Dataset; 8] = [
+    Dataset::Tasks,
     Dataset::Composite,
     Dataset::Hashes,
     Dataset::Tokens,
@@ -18,9 +19,10 @@ const OTHER_DATA: [Dataset; 7] = [
     Dataset::Random32,
     Dataset::Counters,
 ];
-/// The members of each small set, and of all such sets together.
-const SMALL_SETS: [(usize, usize); 5] =
-    [(10, 300_000), (100, 100_000), (1000, 100_000), (10_000, 100_000), (100_000, 100_000)];
+/// The members of each small set. An encoding is at its worst just past where the one before it ends.
+const SMALL_SETS: [usize; 11] = [5, 10, 17, 30, 100, 129, 150, 300, 1000, 2000, 10_000];
+/// The members of all such sets together.
+const IN_SMALL_SETS: usize = 60_000;
 const GROWTH_READINGS: usize = 20;
 /// A set's members are replaced in this many steps, each a removal and then an add.
 const REPLACEMENT_STEPS: usize = 200;
@@ -34,13 +36,19 @@ pub struct Args {
     /// Cases to run [default: all]
     #[arg(long, value_delimiter = ',')]
     cases: Vec<Case>,
+    /// The members of each small set
+    #[arg(long, value_delimiter = ',', default_values_t = SMALL_SETS, value_parser = crate::positive)]
+    set_sizes: Vec<usize>,
+    /// Set zset-max-listpack-entries to this
+    #[arg(long)]
+    listpack_entries: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Case {
     /// Each shape in one set
     Full,
-    /// Each shape in sets of 10 to 100,000
+    /// Each shape in many small sets
     Small,
     /// The module after every member was replaced twice, oldest first
     Churn,
@@ -116,8 +124,8 @@ impl Survey<'_> {
     }
 
     fn small(&mut self, shape: &Dataset) -> Result<()> {
-        for (size, total) in SMALL_SETS {
-            let members = shape.members(self.args.sizes.scaled(total))?;
+        let members = shape.members(self.args.sizes.scaled(IN_SMALL_SETS))?;
+        for &size in &self.args.set_sizes {
             let sets = members.len() / size;
             for side in self.args.setup.in_turn(0).into_iter().filter(|_| sets > 0) {
                 self.gauge.clear()?;
@@ -196,8 +204,12 @@ impl Survey<'_> {
 }
 
 pub fn run(args: &Args, report: &mut Report) -> Result<()> {
-    let mut server = args.setup.start(report)?;
+    let mut server = args.setup.start_taking_over(report)?;
     server.keep_no_histograms()?;
+    if let Some(entries) = args.listpack_entries {
+        server.call(&format!("CONFIG SET zset-max-listpack-entries {entries}"))?;
+        report.note(format!("with listpacks of {entries}"));
+    }
     let gauge = Gauge { server, empty: 0.0 };
     let mut survey = Survey { args, cases: chosen(&args.cases), gauge, report };
     for shape in args.sizes.shapes() {

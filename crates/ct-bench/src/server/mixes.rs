@@ -30,6 +30,10 @@ enum Mix {
     Queue,
     /// The same with 300 waiting
     ShortQueue,
+    /// The same with 100,000 waiting, and times in seconds with six decimals
+    FractionalQueue,
+    /// The same with whole times, and both commands in a Lua script
+    ScriptedQueue,
     /// 10,000 keys of about 20 UUIDs: trim by time, add, count
     RateLimiter,
     /// 1,000 keys of ids: add, trim to 500 by rank, read the newest 20
@@ -42,6 +46,8 @@ enum Mix {
     BulkLoad,
     /// Remove the older half of 500,000 UUIDs by score, in one command
     Trim,
+    /// The same by rank
+    TrimByRank,
 }
 
 struct Trial<'a> {
@@ -86,13 +92,28 @@ impl Trial<'_> {
         Ok(())
     }
 
-    fn queue(&mut self, waiting: usize) -> Result<()> {
+    fn queue(&mut self, waiting: usize, now: fn(&mut Clock) -> Vec<u8>) -> Result<()> {
         let (mut rng, mut clock, mut added) = (Rng::with_seed(1), Clock::new(), 0);
         self.steady(2 * waiting, |script| {
-            script.push("ADD", &[KEY, &text(clock.advance()), &uuid(&mut rng)]);
+            script.push("ADD", &[KEY, &now(&mut clock), &uuid(&mut rng)]);
             added += 1;
             if added > waiting {
                 script.push("POPMIN", &[KEY]);
+            }
+        })
+    }
+
+    fn scripted_queue(&mut self, waiting: usize) -> Result<()> {
+        const ADD_AND_POP: &str =
+            "redis.call(ARGV[1],KEYS[1],ARGV[3],ARGV[4])return(redis.call(ARGV[2],KEYS[1]))";
+        let sha = self.duel.server().call(&format!("SCRIPT LOAD {ADD_AND_POP}"))?.concat();
+        let (mut rng, mut clock, mut added) = (Rng::with_seed(1), Clock::new(), 0);
+        self.steady(2 * waiting, |script| {
+            let (now, member) = (text(clock.advance()), uuid(&mut rng));
+            added += 1;
+            match added > waiting {
+                true => script.push_lua(&sha, KEY, &["ADD", "POPMIN"], &[&now, &member]),
+                false => script.push("ADD", &[KEY, &now, &member]),
             }
         })
     }
@@ -157,10 +178,13 @@ impl Trial<'_> {
         self.afresh(&Script::default(), &load(&members))
     }
 
-    fn trim(&mut self) -> Result<()> {
+    fn trim(&mut self, is_by_rank: bool) -> Result<()> {
         let members = Dataset::Uuids.members(self.scale.of(500_000))?;
-        let middle = members.score(members.len() / 2);
-        let trim = Script::of(|script| script.push("REMRANGEBYSCORE", &[KEY, b"-inf", middle]));
+        let middle = members.len() / 2;
+        let trim = Script::of(|script| match is_by_rank {
+            true => script.push("REMRANGEBYRANK", &[KEY, b"0", &text(middle as u64)]),
+            false => script.push("REMRANGEBYSCORE", &[KEY, b"-inf", members.score(middle)]),
+        });
         self.afresh(&load(&members), &trim)
     }
 }
@@ -175,16 +199,18 @@ pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
         eprintln!("{name}");
         let mut trial = Trial { duel, name, scale: &args.scale, rounds, report };
         match mix {
-            Mix::Queue => trial.queue(args.scale.of(100_000)),
-            Mix::ShortQueue => trial.queue(300),
+            Mix::Queue => trial.queue(args.scale.of(100_000), |clock| text(clock.advance())),
+            Mix::ShortQueue => trial.queue(300, |clock| text(clock.advance())),
+            Mix::FractionalQueue => trial.queue(args.scale.of(100_000), Clock::advance_in_seconds),
+            Mix::ScriptedQueue => trial.scripted_queue(args.scale.of(100_000)),
             Mix::RateLimiter => trial.rate_limiter(),
             Mix::Feeds => trial.feeds(),
             Mix::Presence => trial.presence(),
             Mix::Leaderboard => trial.leaderboard(),
             Mix::BulkLoad => trial.bulk_load(),
-            Mix::Trim => trial.trim(),
+            Mix::Trim | Mix::TrimByRank => trial.trim(mix == Mix::TrimByRank),
         }?;
     }
-    report.summarize("geometric mean", CPU, |_| true);
+    report.summarize("geometric mean, without the trims", CPU, |name| !name.starts_with("trim"));
     Ok(())
 }

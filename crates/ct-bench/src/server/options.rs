@@ -23,9 +23,22 @@ pub struct Setup {
     /// Attach a replica and write an AOF. The figures are the primary's
     #[arg(long)]
     replicated: bool,
+    /// Take no key over, and send the module its CT. names. Some benchmarks always do
+    #[arg(long)]
+    own_names: bool,
 }
 
 impl Setup {
+    /// Starts a server in which the module's side is reached as an application would: by the `Z` names,
+    /// with its keys taken over.
+    pub fn start_taking_over(&self, report: &mut Report) -> Result<Server> {
+        let mut server = self.start(report)?;
+        if !self.own_names {
+            server.take_over_module_side();
+        }
+        Ok(server)
+    }
+
     pub fn start(&self, report: &mut Report) -> Result<Server> {
         let module = match &self.module {
             Some(module) => module.clone(),
@@ -73,7 +86,7 @@ impl Scale {
 
 #[derive(clap::Args)]
 pub struct Sizes {
-    /// Data sets by name, or file:PATH for one member a line
+    /// Data sets by name, file:PATH for one member a line, or scored:PATH if each line ends in a score
     #[arg(long, value_delimiter = ',', default_values_t = Dataset::SHAPES)]
     shapes: Vec<Dataset>,
     /// Members in each set [default: the data set's usual size]

@@ -36,9 +36,9 @@ fn slow_commands(server: &mut Server, side: Side, script: &Script) -> Result<Vec
     let lowest = LIMITS[0].0;
     server.call(&format!("CONFIG SET slowlog-log-slower-than {lowest} slowlog-max-len 1000000"))?;
     server.call("SLOWLOG RESET")?;
-    server.run(side, script.commands(side))?;
+    server.run(side, script.commands(server.spelling(side)))?;
     // An entry has a duration, and then its command.
-    let names = ["ADD", "CARD", "REM"].map(|name| side.command(name));
+    let names = ["ADD", "CARD", "REM"].map(|name| server.spelling(side).command(name));
     let parts = server.call("SLOWLOG GET -1")?;
     let entries =
         parts.windows(3).filter(|run| names.contains(&run[1]) && run[2].as_bytes() == KEY);
@@ -50,7 +50,7 @@ pub fn run(args: &Args, report: &mut Report) -> Result<()> {
     for shape in args.sizes.shapes() {
         eprintln!("{shape}");
         let members = shape.members(args.sizes.of(shape))?;
-        let (mut server, count) = (args.setup.start(report)?, members.len());
+        let (mut server, count) = (args.setup.start_taking_over(report)?, members.len());
         if !cases.contains(&Case::Add) {
             for side in args.setup.in_turn(0) {
                 server.fill(side, &members, 0..count)?;

@@ -44,7 +44,7 @@ fn measure(
     report: &mut Report,
 ) -> Result<()> {
     let (cases, name) = (chosen(&args.cases), shape.to_string());
-    let mut server = args.setup.start(report)?;
+    let mut server = args.setup.start_taking_over(report)?;
     let (mut client, most) = (server.connect(side)?, members.len() - members.len() / 100);
     server.fill(side, members, 0..most)?;
     if cases.contains(&Case::Fork) {
@@ -73,6 +73,8 @@ fn measure(
         }
     }
     if cases.contains(&Case::Convert) {
+        // A set is imported as the module's side would have it.
+        server.connect(Side::Module)?;
         let (metric, command) = match side {
             Side::Native => ("import s", "CT.IMPORT k"),
             Side::Module => ("export s", "CT.EXPORT k"),

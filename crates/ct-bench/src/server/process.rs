@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 
 use super::Side;
-use super::client::Client;
+use super::client::{Client, Commands};
 
 const PATIENCE: Duration = Duration::from_secs(300);
 /// Seldom enough that asking adds little to the server's CPU time.
@@ -25,6 +25,7 @@ pub struct Server {
     control: Client,
     replica: Option<Box<Self>>,
     directory: tempfile::TempDir,
+    takes_over: bool,
 }
 
 /// A server's time so far, and the part that the module has taken between commands.
@@ -61,7 +62,14 @@ impl Server {
             if let Ok(mut control) = Client::connect(port)
                 && works_in(&mut control, directory.path())
             {
-                return Ok(Self { process, port, control, replica: None, directory });
+                return Ok(Self {
+                    process,
+                    port,
+                    control,
+                    replica: None,
+                    directory,
+                    takes_over: false,
+                });
             }
             ensure!(process.try_wait()?.is_none(), "{} exited at its start", program.display());
             std::thread::sleep(Duration::from_millis(10));
@@ -83,9 +91,26 @@ impl Server {
         self.port
     }
 
-    /// A new connection, to the side's database.
+    pub fn take_over_module_side(&mut self) {
+        self.takes_over = true;
+    }
+
+    /// The side whose command names reach this side's sets.
+    pub fn spelling(&self, side: Side) -> Side {
+        if self.takes_over { Side::Native } else { side }
+    }
+
+    /// A new connection, to the side's database. If keys are taken over, it begins that side's turn:
+    /// the native side runs with no patterns, and so pays for no filter.
     pub fn connect(&self, side: Side) -> Result<Client> {
         let mut client = Client::connect(self.port)?;
+        if self.takes_over {
+            let (mut command, patterns) =
+                (Commands::default(), if side == Side::Module { "*" } else { "" });
+            command.push("CONFIG", &["SET", "cuckootrie.take-over", patterns]);
+            client.send(command.encoded(0..1))?;
+            client.reply()?;
+        }
         client.call(&format!("SELECT {}", side as u8))?;
         Ok(client)
     }

@@ -27,6 +27,16 @@ impl Script {
         }
     }
 
+    /// Runs the loaded script `sha` on one key. Its first arguments are the names of these commands.
+    pub fn push_lua(&mut self, sha: &str, key: &[u8], names: &[&str], arguments: &[&[u8]]) {
+        for side in Side::BOTH {
+            let names: Vec<_> = names.iter().map(|name| side.command(name)).collect();
+            let mut all = vec![sha.as_bytes(), b"1", key];
+            all.extend(names.iter().map(String::as_bytes).chain(arguments.iter().copied()));
+            self.0[side as usize].push("EVALSHA", &all);
+        }
+    }
+
     /// For a command that serves keys of any type.
     pub fn push_generic(&mut self, name: &str, arguments: &[&[u8]]) {
         self.0.iter_mut().for_each(|commands| commands.push(name, arguments));

@@ -14,6 +14,7 @@ const MEMBERS: usize = 100_000;
 const TURNS: usize = 6;
 const COMMANDS_IN_TURN: usize = 20_000;
 const TAKEN: &[u8] = b"bull:mail:delayed";
+const GET_IN_LUA: &[u8] = b"return redis.call(ARGV[1], KEYS[1], ARGV[2])";
 const NATIVE: &[u8] = b"scores:this-month";
 
 #[derive(clap::Args)]
@@ -68,6 +69,11 @@ impl Turn<'_> {
         let (members, index) = (self.members, self.sorted[rank]);
         let (score, member) = (members.score(index), members.name(index));
         match case {
+            Case::Card => self.push_taken("CARD", &[], &[members.len().to_string().as_bytes()]),
+            Case::ScriptedGet => {
+                let name = self.spelling.command("SCORE");
+                self.push("EVAL", &[GET_IN_LUA, b"1", TAKEN, name.as_bytes(), member], &[score]);
+            }
             Case::Get => self.push_taken("SCORE", &[member], &[score]),
             Case::RemoveAndAdd => {
                 self.push_taken("REM", &[member], &[b"1"]);
@@ -89,6 +95,8 @@ impl Turn<'_> {
 
 #[derive(Clone, Copy)]
 enum Case {
+    Card,
+    ScriptedGet,
     Get,
     RemoveAndAdd,
     Range,
@@ -96,8 +104,10 @@ enum Case {
     Strings,
 }
 
-const CASES: [(&str, Case); 5] = [
+const CASES: [(&str, Case); 7] = [
+    ("taken over: card", Case::Card),
     ("taken over: get", Case::Get),
+    ("taken over: get in a script", Case::ScriptedGet),
     ("taken over: remove and add", Case::RemoveAndAdd),
     ("taken over: range of 10", Case::Range),
     ("others: ZSCORE of a native key", Case::NativeGet),
@@ -110,9 +120,10 @@ fn load(server: &mut Server, members: &Members) -> Result<()> {
         [TAKEN, NATIVE].iter().for_each(|key| script.add(key, members, 0..members.len(), BULK))
     });
     server.run(Side::Module, script.commands(Side::Native))?;
-    let taken = server.call(&format!("CT.CARD {}", TAKEN.escape_ascii()))?;
+    // A set that has been asked by name has the same encoding under both settings.
+    let taken = server.call(&format!("CT.LEXCOUNT {} - +", TAKEN.escape_ascii()))?;
     ensure!(taken == [members.len().to_string()], "the key was not taken over");
-    Ok(())
+    server.settle()
 }
 
 pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
