@@ -34,6 +34,16 @@ def test_a_huge_sample_of_a_native_key_meets_the_output_limit(start):
     assert server.info("used_memory_peak") < 64 << 20
 
 
+def test_a_sample_that_meets_a_rare_long_member_ends(start):
+    server = start(*TAKE_OVER)
+    server("CT.ADD", "t", 0, b"x" * (16 << 20), *(n for n in range(500) for _ in range(2)))
+    server("CT.EXPORT", "t")
+    kind, picks = Wire(server)("ZRANDMEMBER", "t", -200_000)
+    error = ("-", b"ERR value is out of range")
+    # The long one is seldom among the first picks.
+    assert (kind, picks) == error or len(picks) == 200_000 and picks[-1] == error
+
+
 def test_a_sample_in_parts_is_whole(start):
     server = start(*TAKE_OVER)
     server("GEOADD", "t", 1, 1, "a", 2, 2, "b")

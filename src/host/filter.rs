@@ -5,13 +5,14 @@ use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use redis_module::raw::{RedisModuleCommandFilter, RedisModuleCommandFilterCtx, RedisModuleString};
+use redis_module::raw::{
+    self, RedisModuleCommandFilter, RedisModuleCommandFilterCtx, RedisModuleString,
+};
 
 use super::string::{OwnedString, bytes_of};
 use super::{Context, OK, guarded};
 
-/// Whether the next command is one that the module runs. The API's own flag for skipping those also
-/// skips whatever other modules run on hearing of them.
+/// Whether the next command is one that the module runs.
 static IS_NEXT_OWN: AtomicBool = AtomicBool::new(false);
 
 /// `call` runs one command, which the filter sees as the module's own.
@@ -30,6 +31,10 @@ pub(super) struct Incoming<'a> {
 }
 
 pub(super) trait Inspect {
+    /// Whether it sees the commands that the module runs, and so also what other modules run on
+    /// hearing of them. The server can only hide both. At most one filter sees them.
+    const SEES_NESTED: bool = false;
+
     fn inspect(command: Incoming<'_>);
 }
 
@@ -39,13 +44,20 @@ pub(super) struct Filter(*mut RedisModuleCommandFilter);
 impl Filter {
     pub(super) fn register<I: Inspect>() -> Self {
         unsafe extern "C" fn on_command<I: Inspect>(command: *mut RedisModuleCommandFilterCtx) {
-            let is_own = IS_NEXT_OWN.load(Ordering::Relaxed);
-            IS_NEXT_OWN.store(false, Ordering::Relaxed);
+            let is_own = I::SEES_NESTED && IS_NEXT_OWN.load(Ordering::Relaxed);
+            if is_own {
+                IS_NEXT_OWN.store(false, Ordering::Relaxed);
+            }
             guarded(|| I::inspect(Incoming { command, is_own, call: PhantomData }));
         }
+        let flags = if I::SEES_NESTED { 0 } else { raw::REDISMODULE_CMDFILTER_NOSELF as c_int };
         // SAFETY: the context is live.
         Self(unsafe {
-            api!(RedisModule_RegisterCommandFilter)(Context::detached().0, Some(on_command::<I>), 0)
+            api!(RedisModule_RegisterCommandFilter)(
+                Context::detached().0,
+                Some(on_command::<I>),
+                flags,
+            )
         })
     }
 }

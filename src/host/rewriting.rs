@@ -36,6 +36,8 @@ pub(super) fn follow_settings() {
 struct Rewriting;
 
 impl Inspect for Rewriting {
+    const SEES_NESTED: bool = true;
+
     #[inline]
     fn inspect(mut incoming: Incoming<'_>) {
         if let Some((stand_in, command)) = take_over::stand_in_for(&incoming) {

@@ -88,8 +88,9 @@ impl Call<'_> {
     /// Whether the server would now turn the command away, because a key is missing from a slot that
     /// is on the move. It admits a transaction as a whole, whose commands may then delete keys.
     pub(super) fn is_parted(&self) -> bool {
-        // A dry run tracks no keys, but Redis 7.0 has none.
-        let format = if server::is_redis_7_0() { c"v" } else { c"Dv" };
+        // A dry run tracks no keys, but Redis 7.0 has none. Without `!` a call there can lose writes
+        // that are yet to be replicated.
+        let format = if server::is_redis_7_0() { c"!v" } else { c"Dv" };
         let probe = || self.keys.context.probe(PROBE, format, &self.key_names());
         let is_missing =
             |(index, _)| self.keys.peek(index).kind() == raw::REDISMODULE_KEYTYPE_EMPTY;

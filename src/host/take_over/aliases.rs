@@ -33,7 +33,9 @@ pub(super) fn twin_sent_as(sent: &[u8]) -> Option<Twin> {
     if let Some(twin) = KNOWN.with(|known| known.get(&name[..]).copied()) {
         return twin;
     }
-    let twin = match Context::detached().ask_with_words(c"COMMAND", &[b"INFO", &name]) {
+    let words = [&b"INFO"[..], &name].map(OwnedString::new);
+    // Without `!`, Redis 7.0 can lose writes that are yet to be replicated.
+    let twin = match Context::detached().ask(c"COMMAND", c"!v", OwnedString::as_ptrs(&words)) {
         Some(answer) => twin_named(answer.whole().elements().next()?.elements().next()?.bytes()),
         // `COMMAND` has been renamed too.
         None => return twin_named(&name),

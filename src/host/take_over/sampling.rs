@@ -13,15 +13,15 @@ const MAX_PART: usize = 1024;
 const PART_BYTES: usize = 1 << 20;
 
 impl Call<'_> {
-    /// Replies with `count` members. `check` is given the bytes that one takes, by a first few.
+    /// Replies with `count` members. `check` is given the bytes that one has taken so far. If it fails
+    /// once the reply has begun, its error takes the place of each element that is left.
     pub fn sample_natively(
         &mut self,
         count: usize,
-        check: impl FnOnce(usize) -> Result<(), Error>,
+        check: impl Fn(usize) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let mut part = count.min(FIRST_PART);
         let answer = self.ask_for_sample(part);
-        // Under RESP2 a member and its score are two elements. An error has none.
         let elements = answer.as_ref().map_or(0, |answer| answer.whole().elements().count());
         let mut answer = match answer {
             Some(answer) if elements > 0 => answer,
@@ -32,15 +32,21 @@ impl Call<'_> {
             self.reply.error(&error);
             return Ok(());
         }
-        self.reply.array(elements / part * count);
-        let mut left = count;
+        // Under RESP2 a member and its score are two elements.
+        let width = elements / part;
+        self.reply.array(width * count);
+        let (mut picked, mut bytes) = (0, 0);
         loop {
             answer.whole().elements().for_each(|element| self.reply.pass_on(element));
-            left -= part;
+            (picked, bytes) = (picked + part, bytes + answer.bytes());
+            let (left, each) = (count - picked, bytes / picked);
             if left == 0 {
                 return Ok(());
+            } else if let Err(error) = check(each) {
+                (0..width * left).for_each(|_| self.reply.error(&error));
+                return Ok(());
             }
-            part = (PART_BYTES * part / answer.bytes()).clamp(1, MAX_PART).min(2 * part).min(left);
+            part = (PART_BYTES / each).clamp(1, MAX_PART).min(2 * part).min(left);
             answer = self.ask_for_sample(part).expect("the server has just run the same command");
         }
     }
