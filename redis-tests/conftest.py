@@ -1,7 +1,23 @@
+import os
 import subprocess
 
 import pytest
 from servers import FLAVOURS, ROOT, Server
+
+
+def pytest_collection_modifyitems(config, items):
+    """Deals the cases of tests marked any_server out to the servers, unless CT_SERVERS is set."""
+    if "CT_SERVERS" in os.environ:
+        return
+    turns, left_out = {}, set()
+    for item in items:
+        if item.get_closest_marker("any_server"):
+            others = {name: it for name, it in item.callspec.params.items() if name != "start"}
+            turn = turns.setdefault((item.function, str(others)), len(turns))
+            if item.callspec.params["start"] != FLAVOURS[turn % len(FLAVOURS)]:
+                left_out.add(item)
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture(params=FLAVOURS)

@@ -158,6 +158,7 @@ def test_truncations_are_refused(capped):
 
 
 @pytest.mark.parametrize("whole", [chunk(*MANY[:140]), chunk(*RISING, flags=BY_SCORE)], ids=len)
+@pytest.mark.any_server
 def test_random_damage_is_refused_or_gives_a_working_set(capped, whole):
     (server, genuine), rng, accepted = capped, random.Random(1), 0
     server.client.config_set("cuckootrie.take-over", "k")

@@ -29,6 +29,7 @@ def is_within(member, low, high):
 
 
 @pytest.mark.parametrize("size", [10, 700])
+@pytest.mark.any_server
 def test_lex_commands_match_a_model_whatever_the_scores(server, size):
     workload, model = Workload(size, size), {}
     for _ in range(600):
@@ -93,6 +94,7 @@ def test_huge_members(server):
     assert server.digest() == before
 
 
+@pytest.mark.any_server
 def test_scan_keeps_its_guarantee_through_growth_and_shrinking(server):
     rng, stable = random.Random(1), range(0, 90_000, 30)
     others = [number for number in range(90_000) if number % 30]
@@ -122,6 +124,7 @@ def test_scan_starts_over_when_the_set_is_replaced(server):
 
 
 @pytest.mark.parametrize(("size", "count"), [(20, -1), (20, 5), (200, 3), (200, -3), (200, -50)])
+@pytest.mark.any_server
 def test_random_members_are_uniform(server, size, count):
     fill(server, "k", range(size), lambda number: number)
     replies = Wire(server).many([["CT.RANDMEMBER", "k", count]] * (60 * size // abs(count)))

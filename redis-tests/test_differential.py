@@ -83,6 +83,7 @@ def compare_contents(wire):
 @pytest.mark.parametrize("protocol", [2, 3])
 @pytest.mark.parametrize("equal_scores", [False, True])
 @pytest.mark.parametrize("members", [12, 260, 2500])
+@pytest.mark.any_server
 def test_valid_commands(server, members, equal_scores, protocol):
     add_foreign_keys(server)
     # Half of the runs do their set algebra on worker threads.
@@ -106,6 +107,7 @@ def test_valid_commands(server, members, equal_scores, protocol):
 
 @pytest.mark.parametrize("protocol", [2, 3])
 @pytest.mark.parametrize("members", [12, 2500])
+@pytest.mark.any_server
 def test_additions_match_their_native_recipes(server, members, protocol):
     add_foreign_keys(server)
     workload, wire = Workload(protocol, members, False, FOREIGN), Wire(server, protocol)
@@ -121,6 +123,7 @@ def test_additions_match_their_native_recipes(server, members, protocol):
     assert len(answered) == 8
 
 
+@pytest.mark.any_server
 def test_malformed_additions_change_nothing(server):
     workload, wire, errors = Workload(6, 100), Wire(server), set()
     for _ in range(STEPS // 2):
@@ -150,7 +153,7 @@ def differs_on_purpose(command, flavour):
     )
 
 
-@pytest.mark.parametrize("equal_scores", [False, True])
+@pytest.mark.parametrize("equal_scores", [False, pytest.param(True, marks=pytest.mark.any_server)])
 def test_malformed_commands(server, equal_scores):
     add_foreign_keys(server)
     workload = Workload(5, 200, equal_scores, FOREIGN)
@@ -199,6 +202,7 @@ def test_scan_patterns(server, protocol):
         compare(wire, ["SCAN", key, 0, "MATCH", text(b"abc**??[[]]^-\\\xe9", 6)])
 
 
+@pytest.mark.any_server
 def test_while_shards_split_and_the_score_index_is_half_built(server):
     workload, wire, key = Workload(9, 60_000), Wire(server), Key("a")
     numbers = workload.rng.sample(range(60_000), 40_000)

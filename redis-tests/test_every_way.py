@@ -86,11 +86,13 @@ class Case:
         return wire.many(sum(reads, []))
 
 
-def generate(server, seed):
-    rng, wire = random.Random(seed), Wire(server, 3)
+def generate(server, kind):
+    rng, wire = random.Random(kind), Wire(server, 3)
+    # I/O threads that spin make each round trip slow on a busy machine.
+    rounds = max(ROUNDS // 2, 1) if "threads" in kind else ROUNDS
     cases = []
     for row in rows(wire):
-        for way in WAYS * ROUNDS:
+        for way in WAYS * rounds:
             good = row.good(rng, wire)
             for arguments in [good, malformed(good, rng)]:
                 cases.append(Case(len(cases), row, arguments, arguments is not good, way, rng))

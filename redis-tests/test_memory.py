@@ -59,6 +59,7 @@ def test_a_few_members_may_be_long_and_flat(server):
     assert kinds == ["flat"] * 80 + ["trie"] * 20
 
 
+@pytest.mark.any_server
 def test_a_big_set_is_counted_and_gives_its_memory_back(server):
     empty, numbers = used_by_data(server), shuffled(1_200_000)
     fill(server, "k", numbers)
@@ -85,6 +86,7 @@ def test_a_big_set_is_counted_and_gives_its_memory_back(server):
     assert used_by_data(server) - empty < 0.2 * peak
 
 
+@pytest.mark.any_server
 def test_churn_does_not_creep(server):
     sizes = []
     for turn in range(30):
@@ -138,6 +140,7 @@ def random_id(rng):
     return str(uuid.UUID(int=rng.getrandbits(128), version=4))
 
 
+@pytest.mark.any_server
 def test_real_members_pack_as_they_change_and_when_loaded(server):
     rng, clock, count = random.Random(1), itertools.count(1_800_000_000_000, 3), 40_000
     for make in [job, random_id, job]:

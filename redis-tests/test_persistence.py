@@ -51,6 +51,7 @@ def test_everything_survives_a_restart(start, options):
 
 @pytest.mark.parametrize("preamble", ["yes", "no"])
 @pytest.mark.parametrize("during_rewrite", [False, True])
+@pytest.mark.any_server
 def test_no_acknowledged_write_is_lost_to_a_kill(start, preamble, during_rewrite):
     server, acknowledged = start(*aof(preamble)), []
     numbers = random.Random(2).sample(range(10**6), 10**6)

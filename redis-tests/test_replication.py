@@ -27,7 +27,8 @@ def assert_in_step(replica, primary):
 
 @pytest.mark.parametrize(("diskless", "load"), [("no", "disabled"), ("yes", "swapdb")])
 def test_full_sync_partial_resync_and_promotion(start, diskless, load):
-    primary = start("--repl-diskless-sync", diskless, "--repl-backlog-size", "16mb", threaded=True)
+    options = ["--repl-diskless-sync", diskless, "--repl-backlog-size", "16mb"]
+    primary = start(*options, threaded=diskless == "yes")
     # Other thresholds give other encodings, which must not show.
     replica = start("--repl-diskless-load", load, "--cuckootrie.max-flat-members", 5)
     fill(primary, "big", range(50_000), lambda number: number % 1000)

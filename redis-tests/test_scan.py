@@ -25,6 +25,7 @@ def ten_of(server, key="k"):
 
 
 @pytest.mark.parametrize("last", [[], [b"zzz"]])
+@pytest.mark.any_server
 def test_ends_on_a_queue_that_moves_faster_than_the_scan(server, last):
     lasting = [b"%s+" % counter(number) for number in range(0, 4000, 40)] + last
     fill(server, "k", range(2000), lambda number: number)
@@ -38,6 +39,7 @@ def test_ends_on_a_queue_that_moves_faster_than_the_scan(server, last):
     assert seen == sorted(set(seen)) and set(seen) >= set(lasting)
 
 
+@pytest.mark.any_server
 def test_ends_on_members_with_a_long_common_prefix(server):
     members = [b"p" * 520 + counter(number) for number in range(1000)]
     server("CT.ADD", "k", *(part for member in members for part in (0, member)))
@@ -49,6 +51,7 @@ def test_ends_on_members_with_a_long_common_prefix(server):
     assert seen == set(members)
 
 
+@pytest.mark.any_server
 def test_more_scans_at_once_than_the_server_remembers(server):
     keys, wire = [f"k{number}" for number in range(9000)], Wire(server)
     server("CONFIG", "SET", "cuckootrie.max-flat-members", 2)

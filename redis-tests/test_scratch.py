@@ -37,6 +37,7 @@ def scored(members):
 
 
 @pytest.mark.parametrize(("prefix", "threads"), [("Z", 0), ("CT.", 1)])
+@pytest.mark.any_server
 def test_a_long_member_that_is_named_many_times(server, prefix, threads):
     member = b"x" * (16 * MIB)
     server("ZADD", "t", 1, member)
@@ -49,6 +50,7 @@ def test_a_long_member_that_is_named_many_times(server, prefix, threads):
 
 
 @pytest.mark.parametrize("kind", ["CT.ADD", "ZADD", "SADD"])
+@pytest.mark.any_server
 def test_many_inputs_with_the_same_members(server, kind):
     rng, keys = random.Random(1), [f"copy{number}" for number in range(30)]
     members = [rng.randbytes(1000) for _ in range(5000)]
@@ -64,6 +66,7 @@ def test_many_inputs_with_the_same_members(server, kind):
     assert server.info("cuckootrie_worker_commands") == (3 if kind == "CT.ADD" else 0)
 
 
+@pytest.mark.any_server
 def test_long_members_that_leave_no_result(server):
     for number in range(64):
         server("ZADD", "t", 0, b"%d" % number + bytes(MIB))
@@ -71,6 +74,7 @@ def test_long_members_that_leave_no_result(server):
     assert reply == ("*", []) and growth < 16 * MIB
 
 
+@pytest.mark.any_server
 def test_folding_repeats_early_changes_no_score(server):
     rng, keys = random.Random(2), range(12)
     members = [b"a text that packs well, " * 8 + b"%d" % number for number in range(6000)]

@@ -24,6 +24,7 @@ check_models() {
 check_fuzz() {
     local target running=()
     need_nightly
+    need g++ has c++
     has cargo-fuzz || cargo install --locked cargo-fuzz
     cargo +nightly fuzz build
     for target in rdb arguments trie; do
@@ -54,6 +55,16 @@ check_valgrind() {
         --leak-check=full --show-leak-kinds=definite --errors-for-leak-kinds=definite" \
         pytest --quiet --numprocesses 2 redis-tests/test_{differential,commands,blocking,bad_payloads}.py \
         redis-tests/test_keyspace.py::test_generic_commands
+}
+
+# The quick tests run some of these on one server only.
+check_servers() {
+    need_redis8
+    need_valkey
+    need_node_packages
+    need_word_list
+    cargo build
+    CT_SERVERS=redis,redis8,valkey pytest --quiet --numprocesses 4
 }
 
 check_tuned() {
@@ -132,7 +143,7 @@ check_aarch64() (
         pytest --quiet redis-tests/test_differential.py
 )
 
-all=(models fuzz sanitizer valgrind tuned soak aarch64)
+all=(models fuzz sanitizer valgrind servers tuned soak aarch64)
 (($#)) || set -- "${all[@]}"
 for check in "$@"; do
     declare -F "check_$check" >/dev/null || fail "unknown check $check. Choose from: ${all[*]}"

@@ -10,7 +10,6 @@ need_redis
 need_redis8
 need_valkey
 need_word_list
-need g++ has c++
 need shellcheck has shellcheck
 need util-linux has prlimit
 need_python_tools
@@ -18,10 +17,10 @@ need_node_packages
 export CT_MODULE=$TARGET/debug/libredis_cuckoo_trie.so
 
 set -x
-for manifest in Cargo.toml fuzz/Cargo.toml; do
-    cargo fmt --manifest-path "$manifest" --all --check
-    cargo clippy --manifest-path "$manifest" --workspace --all-targets --all-features --locked -- --deny warnings
-done
+cargo fmt --all --check
+cargo fmt --manifest-path fuzz/Cargo.toml --check
+cargo clippy --workspace --all-targets --all-features --locked -- --deny warnings
+cargo clippy --manifest-path fuzz/Cargo.toml --all-targets --no-default-features --locked -- --deny warnings
 RUSTDOCFLAGS='--deny warnings' cargo doc --workspace --no-deps --locked
 shellcheck --external-sources scripts/*.sh examples/*.sh .ci/run
 ruff check

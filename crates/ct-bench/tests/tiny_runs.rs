@@ -1,20 +1,23 @@
 //! The benchmarks check their replies, so tiny runs of them are tests. No time is judged.
 
+use std::ffi::OsString;
 use std::process::Command;
-use std::sync::Once;
+use std::sync::LazyLock;
 
 use serde_json::Value;
 
-/// Tests do not get another package's shared library built for them.
-fn build_module() {
-    static BUILT: Once = Once::new();
-    BUILT.call_once(|| {
-        let mut cargo = Command::new(env!("CARGO"));
-        cargo.args(["build", "--quiet", "--workspace", "--lib"]);
-        cargo.args((!cfg!(debug_assertions)).then_some("--release"));
-        assert!(cargo.status().unwrap().success());
-    });
-}
+/// The options that name the module, if `CT_MODULE` does. Otherwise it is built beside the benchmarks,
+/// since tests do not get another package's shared library built for them.
+static MODULE: LazyLock<Vec<OsString>> = LazyLock::new(|| {
+    if let Some(module) = std::env::var_os("CT_MODULE") {
+        return vec!["--module".into(), module];
+    }
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--quiet", "--workspace", "--lib"]);
+    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+    assert!(cargo.status().unwrap().success());
+    Vec::new()
+});
 
 /// Runs a benchmark, and checks that each case named has a figure for the module.
 fn assert_measures(arguments: &str, cases: &[&str]) {
@@ -22,10 +25,10 @@ fn assert_measures(arguments: &str, cases: &[&str]) {
 }
 
 fn assert_measures_for(contender: &str, arguments: &str, cases: &[&str]) {
-    build_module();
     let output = Command::new(env!("CARGO_BIN_EXE_ct-bench"))
         .args(arguments.split(' '))
         .args(["--json", "--rounds", "1"])
+        .args(&*MODULE)
         .output()
         .unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
