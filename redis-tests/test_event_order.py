@@ -1,8 +1,10 @@
 """When, and how often, a command's events reach others."""
 
 import select
+from itertools import product
 
 import pytest
+from servers import wait_until
 from wire import Wire, block, plain
 from workload import spell
 
@@ -27,6 +29,30 @@ def test_another_module_can_hold_a_reply_back(start, neighbour):
         server("PING")
         assert not select.select([wire.socket], [], [], 0)[0], command
         assert server("NEIGHBOUR.RELEASE") == 1 and repr(wire.read()) == expected
+
+
+def test_another_module_can_hold_a_handed_back_reply(start, neighbour):
+    server = start("--cuckootrie.take-over", "t*", *neighbour)
+    if server.flavour != "valkey":
+        pytest.skip("only Valkey lets a module block a client from an event")
+    replica = start("--cuckootrie.take-over", "t*", *neighbour).follow(server)
+    refill = [["FLUSHALL"], ["ZADD", "n", 1, "a", 2, "b", 3, "c"]]
+    for line, protocol in product(TWINNED, [2, 3]):
+        command = spell(line.split(), "Z")
+        expected = Wire(server, protocol).many([*refill, ["RENAME", "n", "t"], command])[-1]
+        held = [word + "held" if word in ("t", "t2") else word for word in command]
+        first = [*refill, ["RENAME", "n", "theld"]]
+        wire = block(server, *held, protocol=protocol, first=first)
+        replica.catch_up(server)
+        assert not select.select([wire.socket], [], [], 0)[0], command
+        assert server("NEIGHBOUR.RELEASE") == 1
+        assert repr(wire.read()) == repr(expected).replace("b't'", "b'theld'")
+        assert server("EXISTS", "t2held") == 0 or server.set_info("t2held")
+        replica("NEIGHBOUR.RELEASE")
+
+    block(server, "ZADD", "theld", 9, "z", first=first).close()
+    wait_until(lambda: server.info("blocked_clients") == 0)
+    assert server("NEIGHBOUR.RELEASE") == 1 and server("ZCARD", "theld") == 4
 
 
 @pytest.mark.parametrize("worker_min_members", [1, 20_000])

@@ -1,5 +1,7 @@
 """What a long command must not cost: other keys, its own result, or a wait for a load."""
 
+import socket
+
 import pytest
 from lone_node import node_options, wait_until_up
 from servers import wait_until
@@ -37,12 +39,12 @@ def test_a_command_goes_to_a_worker_only_if_its_memory_fits(start):
     assert 1 <= sent_with(120 << 20, *[union] * 4) < 4
 
 
-def leave_a_store(server, name, *meanwhile, db=0):
+def leave_a_store(server, name, *meanwhile, db=0, destination="t{b}2"):
     """The client is gone before the store's result can come back."""
     wire, other, sent = Wire(server), Wire(server), stat(server, "commands")
     wire("SELECT", db)
     kill = ["CLIENT", "KILL", "ID", wire("CLIENT", "ID")[1]]
-    store = [name, "t{b}2", 2, "t{b}1", "t{b}none"]
+    store = [name, destination, 2, "t{b}1", "t{b}none"]
     in_one_turn(server, (wire, [store]), (other, [kill, *meanwhile]))
     assert all(other.read()[0] != "-" for _ in [kill, *meanwhile])
     assert stat(server, "commands") == sent + 1
@@ -78,6 +80,28 @@ def test_a_store_outlives_its_client_on_a_cluster_node(start, tmp_path):
         leave_a_store(server, name)
         wait_until(lambda: server("CT.CARD", "t{b}2") == SIZE)
         server("DEL", "t{b}2")
+
+
+def test_a_store_without_a_client_can_be_held_by_another_module(start, neighbour):
+    server = filled(start(*neighbour))
+    if server.flavour != "valkey":
+        pytest.skip("only Valkey lets a module block a client from an event")
+    leave_a_store(server, "ZUNIONSTORE", destination="t{b}held")
+    wait_until(lambda: server("ZCARD", "t{b}held") == SIZE)
+    assert server("NEIGHBOUR.RELEASE") == 1 and stat(server, "stores_redone") == 0
+
+
+def test_what_is_pipelined_behind_a_store_needs_a_transaction(start):
+    server = filled(start())
+    wire, other = Wire(server), Wire(server)
+    kill = ["CLIENT", "KILL", "ID", wire("CLIENT", "ID")[1]]
+    commands = [["ZUNIONSTORE", "t{b}2", 1, "t{b}1"], ["SET", "behind", 1]]
+    in_one_turn(server, (wire, commands), (other, [kill]))
+    wait_until(lambda: server("DEL", "t{b}2"))
+    assert server("EXISTS", "behind") == 0
+    other.send(["MULTI"], *commands, ["EXEC"])
+    other.socket.shutdown(socket.SHUT_WR)
+    wait_until(lambda: server("EXISTS", "t{b}2", "behind") == 2)
 
 
 def test_a_store_without_a_client_is_checked_like_any_write(start):

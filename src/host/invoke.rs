@@ -8,7 +8,7 @@ use errno::{Errno, errno, set_errno};
 use redis_module::raw::{self, RedisModuleCallReply, RedisModuleString};
 
 use super::string::OwnedString;
-use super::{Context, Error, filter};
+use super::{Context, Error, filter, server};
 
 /// The reply to such a command.
 pub(super) struct Answer(NonNull<RedisModuleCallReply>);
@@ -57,6 +57,17 @@ impl Context {
         self.call(name, format, args).0
     }
 
+    /// Runs a write that no client waits for. `S` asks for the checks of replicas and disks, and Valkey
+    /// crashes on such a refusal without `E`. It also does, without `K`, if another module blocks
+    /// the caller from an event.
+    pub(super) fn write_unattended(
+        self,
+        name: &CStr,
+        args: &[*mut RedisModuleString],
+    ) -> Option<Answer> {
+        self.ask(name, if server::is_valkey() { c"!KSEv" } else { c"!SEv" }, args)
+    }
+
     pub(super) fn ask_with_words(self, name: &CStr, words: &[&[u8]]) -> Option<Answer> {
         let words: Vec<_> = words.iter().map(|word| OwnedString::new(word)).collect();
         self.ask(name, c"v", OwnedString::as_ptrs(&words))
@@ -81,6 +92,20 @@ impl Context {
 }
 
 impl Answer {
+    /// # Safety
+    ///
+    /// `reply` is null, or is live and the caller's to free.
+    pub(super) unsafe fn adopt(reply: *mut RedisModuleCallReply) -> Option<Self> {
+        NonNull::new(reply).map(Self)
+    }
+
+    /// Whether the command has run, but its reply is held back. Only the option `K` allows that.
+    pub(super) fn is_promise(&self) -> bool {
+        // SAFETY: the reply is live.
+        let kind = unsafe { api!(RedisModule_CallReplyType)(self.0.as_ptr()) };
+        kind == raw::REDISMODULE_REPLY_PROMISE as c_int
+    }
+
     /// Its size in the protocol.
     pub(super) fn bytes(&self) -> usize {
         let mut len = 0;

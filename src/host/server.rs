@@ -176,16 +176,23 @@ impl Context {
 
     /// Whether the client tracks keys for its cache, or runs for an unknown one that might.
     pub(super) fn may_track_keys(self) -> bool {
+        let tracking = u64::from(raw::REDISMODULE_CLIENTINFO_FLAG_TRACKING);
+        self.connection_flags().is_none_or(|flags| flags & tracking != 0)
+    }
+
+    /// The `REDISMODULE_CLIENTINFO_FLAG` bits of a client that is surely a connection.
+    pub(super) fn connection_flags(self) -> Option<u64> {
         // Valkey crashes if it is asked about a running client that has no connection.
         if !self.is_surely_connection(self.flags()) {
-            return true;
+            return None;
         }
         // SAFETY: all zeros is a valid value of this C struct, which the server fills in as far as
         // its version says.
         unsafe {
             let mut info = raw::RedisModuleClientInfo { version: 1, ..std::mem::zeroed() };
-            api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), self.client_id()) != OK
-                || info.flags & u64::from(raw::REDISMODULE_CLIENTINFO_FLAG_TRACKING) != 0
+            let status =
+                api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), self.client_id());
+            (status == OK).then_some(info.flags)
         }
     }
 }

@@ -59,8 +59,7 @@ impl Errand {
         let args = OwnedString::as_ptrs(&self.args).to_vec();
         place.select(context);
         RUNNING.with(|running| *running = Some(Self { result, ..self }));
-        // `S` asks for the checks of replicas and disks. Valkey crashes on such a refusal without `E`.
-        let answer = context.ask(&name, c"!SEv", &args);
+        let answer = context.write_unattended(&name, &args);
         if let Some(unused) = RUNNING.with(Option::take).and_then(|errand| errand.result) {
             workers::discard(unused);
         }

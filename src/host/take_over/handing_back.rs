@@ -9,7 +9,7 @@ use super::{authorship, import};
 use crate::host::invoke::Answer;
 use crate::host::keyspace::WRONG_TYPE;
 use crate::host::string::OwnedString;
-use crate::host::{Access, Call, Error, Keys};
+use crate::host::{Access, Call, Error, Keys, server};
 
 impl Call<'_> {
     /// A Cluster node routes a command again when it is handed back. If it would refuse, in the middle
@@ -49,14 +49,20 @@ impl Call<'_> {
     }
 
     pub(super) fn pass_on(&mut self, answer: Option<Answer>) -> Result<(), Error> {
-        self.reply.pass_on(answer.ok_or(WRONG_TYPE)?.whole());
+        let answer = answer.ok_or(WRONG_TYPE)?;
+        if answer.is_promise() {
+            self.pass_on_when_released(answer);
+        } else {
+            self.reply.pass_on(answer.whole());
+        }
         Ok(())
     }
 
     pub(super) fn ask_server(&self, args: &[*mut RedisModuleString]) -> Option<Answer> {
         let command = self.stand_in?.alias_to_call();
         // It is replicated, answers in the client's protocol, and gives refusals as replies.
-        authorship::crediting_client(self, || self.keys.context.ask(command, c"!0Ev", args))
+        let format = if self.may_be_held() { c"!0KEv" } else { c"!0Ev" };
+        authorship::crediting_client(self, || self.keys.context.ask(command, format, args))
     }
 
     /// A pop passes over missing keys, so it is the same with the first present one in their place.
@@ -84,10 +90,15 @@ impl Call<'_> {
             unsafe { api!(RedisModule_ZsetAdd)(key.0, 0.0, member.as_ptr(), ptr::null_mut()) };
         }
         let answer = self.ask_server(&self.keys.names[1..]);
-        let stored = answer.as_ref().map_or(0, |answer| answer.whole().integer());
-        if stored > 0 && converts {
-            authorship::crediting_client(self, || context.ask(c"CT.IMPORT", c"!v", &[destination]));
-        } else if stored <= 0 && needs_destination {
+        // Importing a key that a held store has deleted does nothing.
+        let has_stored =
+            answer.as_ref().is_some_and(|it| it.is_promise() || it.whole().integer() > 0);
+        if has_stored && converts {
+            let format = if server::is_valkey() { c"!Kv" } else { c"!v" };
+            authorship::crediting_client(self, || {
+                context.ask(c"CT.IMPORT", format, &[destination])
+            });
+        } else if !has_stored && needs_destination {
             // SAFETY: the key is open for writing.
             unsafe { api!(RedisModule_UnlinkKey)(self.keys.peek(DESTINATION).0) };
         }

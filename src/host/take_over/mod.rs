@@ -7,6 +7,7 @@
 mod aliases;
 mod authorship;
 mod handing_back;
+mod holding;
 mod import;
 mod listing;
 mod renaming;

@@ -8,6 +8,7 @@ mod pool;
 mod reader;
 
 pub(super) use pool::{COMMANDS_OUT, COMMANDS_SENT, QUEUE_FULL, discard, is_this_thread, resize};
+pub(super) use reader::Reader;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -22,7 +23,6 @@ use super::source::Source;
 use super::{Call, Reply, blocking, config, fault, guarded, timer};
 use budget::Reservation;
 use pool::Seat;
-use reader::Reader;
 use sorted_set::{Input, Snapshot, SortedSet, Version};
 
 /// On a replica that has lost its primary. It may soon load a new data set, and then answers reads

@@ -1,4 +1,4 @@
-//! A client that waits while another thread writes its reply.
+//! A client that waits while its reply is written elsewhere, as on another thread.
 
 use std::ptr;
 
@@ -8,7 +8,7 @@ use crate::host::call::INTERNAL_ERROR;
 use crate::host::{Context, Reply, guarded};
 
 /// Dropping it gives the client the reply, if it is still there.
-pub(super) struct Reader {
+pub(in crate::host) struct Reader {
     handle: *mut RedisModuleBlockedClient,
     /// Replies through this collect in a buffer of their own.
     context: Context,
@@ -20,7 +20,7 @@ unsafe impl Send for Reader {}
 
 impl Reader {
     /// `context` is that of a command that may block. Valkey will not block a subscriber.
-    pub(super) fn block(context: Context) -> Option<Self> {
+    pub(in crate::host) fn block(context: Context) -> Option<Self> {
         let is_resp3 = Reply::new(context).is_resp3();
         // SAFETY: the context is live. The handle lasts until it is unblocked, whatever its client does.
         unsafe {
@@ -32,7 +32,7 @@ impl Reader {
         }
     }
 
-    pub(super) fn answer(&mut self, write: impl FnOnce(&mut Reply<'_>)) {
+    pub(in crate::host) fn answer(&mut self, write: impl FnOnce(&mut Reply<'_>)) {
         let mut reply = Reply::with_protocol(self.context, self.is_resp3);
         if guarded(|| write(&mut reply)).is_none() {
             reply.error(&INTERNAL_ERROR);
