@@ -85,7 +85,7 @@ def test_sets_that_are_made_whole_follow_their_key(start):
         assert server("DEBUG", "DIGEST-VALUE", "t") == digest
 
     server.client.config_set("cuckootrie.take-over", "other")
-    server("CT.ADD", "t", 1, "new")
+    server("CT.REM", "t", "absent")
     assert encoding(server) == "trie"
     server("DEBUG", "RELOAD")
     assert server.set_info("other")["encoding"] == "runs"
@@ -124,12 +124,13 @@ def test_a_question_by_name_is_remembered_across_a_restart(start, persistence):
     assert server.restart().digest() == digest
     assert [encoding(server, key) for key in ["t", "t unasked"]] == ["trie", "runs"]
     fill_runs(server, "t small")
-    assert encoding(server, "t small") == ("runs" if persistence == "aof" else "trie")
+    assert encoding(server, "t small") == "trie"
 
 
 def test_a_replica_answers_by_name_and_learns_of_its_primarys_questions(start):
     primary = start(*TAKE_OVER)
-    replica = start(*TAKE_OVER).follow(primary)
+    replica = start(*TAKE_OVER, "--appendonly", "yes").follow(primary)
+    replica.wait_for_children()
     keys = ["t", "t script", "t paused", "t replica"]
     for key in keys:
         fill_runs(primary, key)
@@ -144,7 +145,10 @@ def test_a_replica_answers_by_name_and_learns_of_its_primarys_questions(start):
     primary("CLIENT", "UNPAUSE")
     assert watcher.many([["MULTI"], ["EXEC"]])[-1] == ("*", [])
     replica.catch_up(primary)
-    assert [encoding(primary, key) for key in keys] == ["trie", "trie", "trie", "runs"]
+    assert [encoding(primary, key) for key in keys] == ["trie", "trie", "runs", "runs"]
+    assert [encoding(replica, key) for key in keys] == ["trie", "trie", "runs", "trie"]
+    replica("REPLICAOF", "NO", "ONE")
+    replica.restart()
     assert [encoding(replica, key) for key in keys] == ["trie", "trie", "runs", "trie"]
 
 
@@ -161,6 +165,28 @@ def test_over_maxmemory_the_answer_comes_and_the_conversion_waits(start):
     assert info["bytes"] < before + 10_000
     server.client.config_set("maxmemory", 0)
     assert encoding(server) == "trie"
+
+
+@pytest.mark.parametrize("policy", ["noeviction", "allkeys-lru"])
+@pytest.mark.any_server
+def test_a_conversion_that_does_not_fit_costs_no_key_and_no_write(start, policy):
+    server = start(*TAKE_OVER, "--maxmemory-policy", policy)
+    fill_runs(server, members=60_000)
+    encoding(server)
+    server.client.config_set("maxmemory", server.info("used_memory") + (1 << 20))
+    for number in range(100):
+        assert server("ZLEXCOUNT", "t", "-", "+") == 60_000
+        assert server("SET", number, "x")
+    assert (server.set_info("t")["encoding"], server.info("evicted_keys")) == ("runs", 0)
+
+
+@pytest.mark.any_server
+def test_questions_alone_finish_a_conversion(start):
+    server = start(*TAKE_OVER)
+    fill_runs(server)
+    questions = [["ZLEXCOUNT", "t", "-", "(a"]] * 40
+    *_, (_, replies) = Wire(server).many([["MULTI"], *questions, ["CT.INFO", "t"], ["EXEC"]])
+    assert ("$", b"trie") in replies[-1][1]
 
 
 @pytest.mark.any_server

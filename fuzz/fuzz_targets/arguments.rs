@@ -13,7 +13,7 @@ const WORDS: &str = "NX XX GT LT CH INCR LIMIT WITHSCORES REV BYLEX BYSCORE WEIG
 
 fn run(set: &mut SortedSet, args: &[&[u8]]) {
     let settings = ct_fuzz::tiny_settings(args[0] == b"taken");
-    set.upkeep_step(true);
+    set.upkeep_step(usize::MAX);
     let dialect = if args[1] == b"z" { Dialect::Redis70 } else { Dialect::Own };
     if let Ok(request) = add::parse(args, false, dialect) {
         for (score, member) in request.members {

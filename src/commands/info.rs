@@ -33,7 +33,7 @@ pub fn info(call: &mut Call<'_>) -> Done {
         Some(_) => "building",
     };
     let resize_state = match () {
-        _ if parts.is_converting => "converting",
+        _ if set.is_converting() => "converting",
         _ if parts.is_compacting => "compacting",
         _ => "idle",
     };

@@ -67,7 +67,9 @@ impl OpenKey<'_> {
         self.refill(|key| unsafe {
             api!(RedisModule_ModuleTypeSetValue)(key.0, set_type(), set.as_ptr());
         });
-        self.set().ok().flatten().expect("the key has just been given a set")
+        let set = self.set().ok().flatten().expect("the key has just been given a set");
+        upkeep::schedule(&set);
+        set
     }
 
     /// Empties a key open for writing, and has `fill` give it a value. Its LFU counter stays.
@@ -161,9 +163,6 @@ impl Keyspace<'_> {
         if let Some(set) = &mut set {
             // SAFETY: the value is this key's, which is open for writing and is the only open key.
             change(&mut *unsafe { set.edit(key.0) });
-            if set.needs_upkeep() {
-                upkeep::schedule(set);
-            }
         }
         Ok(ReadKey { _key: key, set })
     }
@@ -251,9 +250,6 @@ impl WriteKey<'_> {
     #[inline]
     pub fn commit_all(self, events: &[&CStr]) {
         let is_empty = self.set().is_some_and(SortedSet::is_empty);
-        if let Some(set) = self.set.as_ref().filter(|set| set.needs_upkeep()) {
-            upkeep::schedule(set);
-        }
         self.finish(events, is_empty);
     }
 

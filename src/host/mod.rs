@@ -35,6 +35,7 @@ mod place;
 mod registration;
 mod reply;
 mod rewriting;
+mod room;
 mod routing;
 mod server;
 mod source;

@@ -1,5 +1,6 @@
 //! Finishing, in short slices between commands, the work that writes left half done.
 
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::ffi::c_void;
 use std::ops::Bound;
@@ -11,7 +12,7 @@ use redis_module::raw;
 
 use super::timer::Timer;
 use super::value::Value;
-use super::{Context, fault, guarded, workers};
+use super::{Context, fault, guarded, room, workers};
 use sorted_set::{Progress, SortedSet};
 
 const SLICE: Duration = Duration::from_micros(700);
@@ -45,7 +46,15 @@ pub(super) fn waiting_sets() -> usize {
     WAITING.try_lock().map_or(0, |waiting| waiting.len())
 }
 
+/// Puts a set on the list if it has work to finish.
+#[inline]
 pub(super) fn schedule(set: &Value) {
+    if set.needs_upkeep() {
+        enlist(set);
+    }
+}
+
+fn enlist(set: &Value) {
     waiting().insert(Waiting(set.as_ptr()));
     if !IS_TIMER_SET.swap(true, Ordering::SeqCst) {
         set_timer(PAUSE_MS);
@@ -73,23 +82,29 @@ fn set_timer(pause_ms: i64) {
 }
 
 fn work_for_a_slice(context: Context) {
-    let flags = context.flags();
-    if flags.has(raw::REDISMODULE_CTX_FLAGS_ACTIVE_CHILD) {
+    if context.has_flag(raw::REDISMODULE_CTX_FLAGS_ACTIVE_CHILD) {
         return set_timer(PAUSE_FOR_CHILD_MS);
     }
     let start = Instant::now();
-    take_steps(start + SLICE, !flags.has(raw::REDISMODULE_CTX_FLAGS_OOM));
+    take_steps(start + SLICE);
     MICROSECONDS.fetch_add(start.elapsed().as_micros() as usize, Ordering::Relaxed);
 }
 
-fn take_step(set: &mut SortedSet, may_grow: bool) -> Progress {
+/// A conversion is never worth an eviction, or a refused write.
+pub(super) fn room_to_convert() -> usize {
+    room::free_bytes().unwrap_or(usize::MAX)
+}
+
+fn take_step(set: &mut SortedSet, room: &OnceCell<usize>) -> Progress {
     if let Some(spent) = set.take_spent() {
         workers::discard(spent);
     }
-    set.upkeep_step(may_grow)
+    // Only a conversion needs to know, and asking is slow.
+    set.upkeep_step(if set.is_converting() { *room.get_or_init(room_to_convert) } else { 0 })
 }
 
-fn take_steps(deadline: Instant, may_grow: bool) {
+fn take_steps(deadline: Instant) {
+    let room = OnceCell::new();
     let mut waiting = waiting();
     let mut passed = Bound::Unbounded;
     while let Some(&current @ Waiting(word)) = waiting.range((passed, Bound::Unbounded)).next() {
@@ -99,7 +114,7 @@ fn take_steps(deadline: Instant, may_grow: bool) {
         let step = || {
             // SAFETY: the lock keeps the set alive. Timers run on the main thread between commands,
             // and all that another thread does with a set is free it. Upkeep leaves the word as it is.
-            let progress = unsafe { take_step(Value::at(word).set_mut(), may_grow) };
+            let progress = unsafe { take_step(Value::at(word).set_mut(), &room) };
             fault::panic_point("upkeep");
             progress
         };

@@ -113,5 +113,6 @@ impl Drop for Editing<'_> {
                 )
             };
         }
+        upkeep::schedule(self.value);
     }
 }

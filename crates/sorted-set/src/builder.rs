@@ -226,7 +226,10 @@ impl SortedSet {
     ) -> Result<Self, Refusal> {
         let mut order: Vec<_> = list.iter().map(|(_, score)| score.to_bits()).zip(0..).collect();
         order.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| by_name(a.1, b.1)));
-        let mut builder = ByScoreBuilder::new(RunsBuilder::trained_on(list));
+        let bytes = list.iter().map(|(member, _)| member.len() + size_of::<Score>()).sum();
+        let member_at = |index, text: &mut Vec<u8>| text.extend_from_slice(list.member(index));
+        let mut builder =
+            ByScoreBuilder::new(RunsBuilder::trained_on(list.len(), bytes, &member_at));
         for (bits, index) in order {
             builder.push(list.member(index), Score::from_bits(bits), None)?;
         }

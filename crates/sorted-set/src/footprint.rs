@@ -19,7 +19,6 @@ pub struct Footprint {
     /// Whether the set keeps an order of scores, and how many members have yet to be put in it.
     pub score_backlog: Option<usize>,
     pub is_compacting: bool,
-    pub is_converting: bool,
 }
 
 impl SortedSet {
@@ -48,6 +47,6 @@ impl SortedSet {
             Form::Runs(set) => set.footprint(),
         };
         let spare_bytes = own.spare_bytes + large.spare_bytes();
-        Some(Footprint { spare_bytes, is_converting: large.is_converting(), ..own })
+        Some(Footprint { spare_bytes, ..own })
     }
 }

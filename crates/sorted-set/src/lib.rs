@@ -289,11 +289,24 @@ impl SortedSet {
         matches!(self.0.get(), Encoded::Large(set) if set.needs_upkeep())
     }
 
-    /// Does a bounded step of that work. A conversion waits unless the set `may_grow`.
-    pub fn upkeep_step(&mut self, may_grow: bool) -> Progress {
+    /// Does a bounded step of that work. A conversion waits unless it will fit in `room` more bytes.
+    pub fn upkeep_step(&mut self, room: usize) -> Progress {
         match self.0.get_mut() {
             Encoded::Flat(_) => Progress::Done,
-            Encoded::Large(set) => set.upkeep_step(may_grow),
+            Encoded::Large(set) => set.upkeep_step(room),
+        }
+    }
+
+    #[inline]
+    pub fn is_converting(&self) -> bool {
+        matches!(self.0.get(), Encoded::Large(set) if set.is_converting())
+    }
+
+    /// Goes on with a conversion for about as long as a question by name takes until it ends. Many such
+    /// questions would otherwise leave it no time.
+    pub fn hasten_conversion(&mut self, room: usize) {
+        if let Encoded::Large(set) = self.0.get_mut() {
+            set.hasten(room);
         }
     }
 

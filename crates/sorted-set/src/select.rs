@@ -1,7 +1,7 @@
 //! The engine that reads and counts ranges.
 //!
-//! A range becomes a run of ranks in member order or in score order. Finding the ranks costs a
-//! descent for each bound, and the run is known before anything is read.
+//! A range becomes a span of ranks in member order or in score order. Finding the ranks costs a
+//! descent for each bound, and the span is known before anything is read.
 
 use std::ops;
 

@@ -56,7 +56,14 @@ pub(crate) fn select<'a>(
             first_dropped = kept.drain(wanted..).next().map(|(name, _)| name);
         }
     }
-    kept.sort_unstable_by(order);
-    let page = kept.into_iter().take(wanted).skip(range.offset).map(|(_, member)| member);
-    Selection::listed(page, Direction::Forward)
+    if wanted < kept.len() {
+        kept.select_nth_unstable_by(wanted, order);
+        kept.truncate(wanted);
+    }
+    if range.offset < kept.len() {
+        kept.select_nth_unstable_by(range.offset, order);
+    }
+    let page = kept.get_mut(range.offset..).unwrap_or_default();
+    page.sort_unstable_by(order);
+    Selection::listed(page.iter().map(|&(_, member)| member), Direction::Forward)
 }

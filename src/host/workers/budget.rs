@@ -3,10 +3,9 @@
 //! On the main thread that memory is gone before the server next checks its limit. On a worker it
 //! counts while other commands run, and would have keys evicted or writes refused.
 
-use std::ptr;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::host::OK;
+use crate::host::room::free_bytes;
 
 /// What the commands that are out may take. Whatever they have taken so far is in `used_memory` too,
 /// which errs on the safe side.
@@ -30,24 +29,5 @@ impl Reservation {
 impl Drop for Reservation {
     fn drop(&mut self) {
         RESERVED.fetch_sub(self.0, Ordering::Relaxed);
-    }
-}
-
-/// The room under `maxmemory`, if that is set.
-fn free_bytes() -> Option<usize> {
-    // SAFETY: it takes no arguments. Without a limit it gives zero.
-    let used_share = f64::from(unsafe { api!(RedisModule_GetUsedMemoryRatio)() });
-    (used_share > 0.0).then(|| (limit() as f64 * (1.0 - used_share)) as usize)
-}
-
-fn limit() -> u64 {
-    let mut status = OK;
-    // SAFETY: the server takes a null context, and its report is freed once.
-    unsafe {
-        let info = api!(RedisModule_GetServerInfo)(ptr::null_mut(), c"memory".as_ptr());
-        let limit =
-            api!(RedisModule_ServerInfoGetFieldUnsigned)(info, c"maxmemory".as_ptr(), &mut status);
-        api!(RedisModule_FreeServerInfo)(ptr::null_mut(), info);
-        if status == OK { limit } else { 0 }
     }
 }

@@ -52,7 +52,8 @@ impl Server {
         let port = TcpListener::bind("127.0.0.1:0")?.local_addr()?.port();
         let mut process = Command::new(program)
             .args(["--bind", "127.0.0.1", "--port", &port.to_string(), "--save", ""])
-            .args(["--enable-debug-command", "local"])
+            // With `local`, Redis 8.8 makes two system calls for each taken-over command.
+            .args(["--enable-debug-command", "yes"])
             .args([Path::new("--logfile"), &directory.path().join(LOG)])
             .args([Path::new("--dir"), directory.path(), Path::new("--loadmodule"), module])
             .stdout(Stdio::null())

@@ -35,7 +35,7 @@ pub trait Corpus {
     fn bytes(&self) -> usize;
     /// Whether the keys are packed with a trained codec now.
     fn has_codec(&self) -> bool;
-    /// Appends the key with this rank to `text` and returns the bytes that it takes now, unless it
+    /// Puts the key with this rank in the empty `text` and returns the bytes that it takes now, unless it
     /// is too long to be packed.
     fn read(&self, rank: usize, text: &mut Vec<u8>) -> Option<usize>;
 }

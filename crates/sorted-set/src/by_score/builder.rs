@@ -11,10 +11,10 @@ use super::hasher::MemberHasher;
 use super::locator::Segments;
 use super::packing::{Packing, Stored};
 use super::renewal::{Renewal, new_learner, packing_of};
-use super::reshape::{grown, is_complete};
-use super::run::{Item, MAX_BODY, MAX_LEN, Run};
+use super::reshape::{grown, has_room_to_grow, is_complete};
+use super::run::{Item, Run};
 use super::store::{Place, Store};
-use crate::{MemberList, Refusal, Score};
+use crate::{Refusal, Score};
 
 /// The growth, in percent, that the locator has room for.
 const ROOM: usize = 15;
@@ -34,10 +34,7 @@ impl Appender {
             return;
         }
         // A run that is being repacked stays one if it can.
-        let may_grow = is_first
-            && last.len() < MAX_LEN
-            && last.body_len(0..last.len()) + item.member.bytes.len() <= MAX_BODY;
-        if may_grow || !is_complete(last, item) {
+        if has_room_to_grow(last, item) && (is_first || !is_complete(last, item)) {
             *last = grown(last, last.len(), item);
         } else {
             let next = last.neighbour(item, false);
@@ -48,8 +45,10 @@ impl Appender {
 
     /// Gives back room that the last run has not used.
     fn finish_last(&mut self) {
-        if let Some(last) = self.runs.last_mut().filter(|last| last.would_fit_in(7)) {
-            *last = Run::joined(&[(last, 0..last.len())], None);
+        if let Some(last) = self.runs.last_mut()
+            && let Some(tight) = last.tightened()
+        {
+            *last = tight;
         }
     }
 
@@ -80,11 +79,11 @@ impl RunsBuilder {
         }
     }
 
-    /// Packs with a codec that is trained on the list, if one pays.
-    pub(crate) fn trained_on(list: &MemberList) -> Self {
+    /// Packs with a codec that is trained on `len` members that take about `bytes`, if one pays.
+    pub(crate) fn trained_on(len: usize, bytes: usize, member_at: MemberAt<'_>) -> Self {
         let mut builder = Self::new(None);
-        builder.packing =
-            builder.learner.review(&Unpacked(list)).map(packing_of).unwrap_or_default();
+        let verdict = builder.learner.review(&Untrained { len, bytes, member_at });
+        builder.packing = verdict.map(packing_of).unwrap_or_default();
         builder
     }
 
@@ -124,16 +123,23 @@ impl RunsBuilder {
     }
 }
 
-/// Members as they would be stored without a trained codec.
-struct Unpacked<'a>(&'a MemberList);
+/// Appends the member with an index to a text.
+type MemberAt<'a> = &'a dyn Fn(usize, &mut Vec<u8>);
 
-impl Corpus for Unpacked<'_> {
+/// Members as they would be stored without a trained codec.
+struct Untrained<'a> {
+    len: usize,
+    bytes: usize,
+    member_at: MemberAt<'a>,
+}
+
+impl Corpus for Untrained<'_> {
     fn keys(&self) -> usize {
-        self.0.len()
+        self.len
     }
 
     fn bytes(&self) -> usize {
-        self.0.iter().map(|(member, _)| member.len() + size_of::<Score>()).sum()
+        self.bytes
     }
 
     fn has_codec(&self) -> bool {
@@ -141,9 +147,8 @@ impl Corpus for Unpacked<'_> {
     }
 
     fn read(&self, rank: usize, text: &mut Vec<u8>) -> Option<usize> {
-        let member =
-            Some(self.0.member(rank)).filter(|member| member.len() <= Packed::MAX_PACKED_KEY)?;
-        text.extend_from_slice(member);
-        Some(Packing::default().pack(member, &mut Vec::new()).bytes.len())
+        (self.member_at)(rank, text);
+        let stored = Packing::default().pack(text, &mut Vec::new()).bytes.len();
+        (stored <= Packed::MAX_PACKED_KEY).then_some(stored)
     }
 }

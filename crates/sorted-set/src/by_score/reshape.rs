@@ -56,7 +56,12 @@ impl Load {
 /// Whether a run at an end of a set, which has no room for a member beyond that end, should be left as
 /// it is. It then fills its allocation, and a larger one might not be filled.
 pub(super) fn is_complete(run: &Run, item: &Item<'_>) -> bool {
-    !Load::with(run, item).is_within(MANY)
+    let is_half_full = !Load::of(run).is_within(Load::quarters(2));
+    !Load::with(run, item).is_within(if is_half_full { MANY } else { FULL })
+}
+
+pub(super) fn has_room_to_grow(run: &Run, item: &Item<'_>) -> bool {
+    Load::with(run, item).is_within(FULL)
 }
 
 /// The run in a larger allocation, or with a wider frame, and with the member. It is not full.
@@ -99,7 +104,7 @@ impl Runs {
                 let new =
                     if is_roomy { run.neighbour(item, side == Reverse) } else { Run::of(item) };
                 return self.add_beside(id, side, new, false);
-            } else if Load::with(run, item).is_within(FULL) {
+            } else if has_room_to_grow(run, item) {
                 self.store.replace_run(id, grown(run, index, item));
                 return id;
             } else if let Some(side) = side.filter(|_| len == 1 || is_large) {
@@ -120,6 +125,9 @@ impl Runs {
     /// Adds a run of one member. If it `takes_gap`, later members that fall between the two go to it.
     fn add_beside(&mut self, old: RunId, side: Direction, run: Run, takes_gap: bool) -> RunId {
         let (link, len) = (self.store.slot(old).link, self.store.run(old).len());
+        if let Some(tight) = self.store.run(old).tightened() {
+            self.store.replace_run(old, tight);
+        }
         let new = self.store.add_run(run);
         let (upper, moved, first) = match side {
             Forward if takes_gap => (new, 0, Place { id: old, index: len - 1 }),
@@ -160,8 +168,7 @@ impl Runs {
         let (link, run) = (slot.link, &mut slot.run);
         self.directory.count(link, -(part.len() as isize));
         if part.len() == run.len() {
-            self.store.remove_run(id);
-            return self.directory.remove(link, &mut self.store.relinker());
+            return self.drop_run(id, link);
         }
         run.remove(part.clone());
         let is_loose = run.would_fit_in(if part.start == 0 { LOOSE_WHILE_DRAINING } else { LOOSE });
@@ -169,6 +176,20 @@ impl Runs {
         if is_loose && !has_joined {
             let run = self.store.run(id);
             self.store.replace_run(id, Run::joined(&[(run, 0..run.len())], None));
+        }
+    }
+
+    /// Frees a run that has been counted out. Small runs that it had kept apart may then join.
+    fn drop_run(&mut self, id: RunId, link: Link) {
+        let neighbours = [Reverse, Forward].map(|side| self.directory.sibling(link, side));
+        let is_few = |&next: &Link| self.directory.members_at(next) <= FEW.len;
+        let small =
+            neighbours[0].zip(neighbours[1]).and_then(|(a, b)| [a, b].into_iter().find(is_few));
+        let small = small.map(|next| self.directory.run_at(next));
+        self.store.remove_run(id);
+        self.directory.remove(link, &mut self.store.relinker());
+        if let Some(small) = small.filter(|&small| Load::of(self.store.run(small)).is_within(FEW)) {
+            self.join_a_neighbour(small, self.store.slot(small).link);
         }
     }
 

@@ -24,6 +24,9 @@ pub(super) const MAX_LEN: usize = 64;
 pub(super) const MAX_BODY: usize = 4096 - 128;
 const MAX_PLANNED_BYTES: usize = 4096;
 
+/// A run of fewer members says little of those that will follow it.
+const TYPICAL_FROM: usize = 8;
+
 const BASE_BYTES: usize = size_of::<u64>();
 const END_BYTES: usize = size_of::<u16>();
 const PACKED: u16 = 1 << 15;
@@ -100,7 +103,7 @@ impl Run {
     /// these. That room is a whole size class, so that a run which fills up wastes nothing.
     pub(super) fn neighbour(&self, item: &Item<'_>, goes_before: bool) -> Self {
         let (body, len) = (self.body_len(0..self.len()), self.len());
-        if body > MAX_BODY || item.member.bytes.len() > MAX_BODY / 4 {
+        if len < TYPICAL_FROM || item.member.bytes.len() > MAX_BODY / 4 {
             return Self::of(item);
         }
         let like = Frame::covering(self.scores(0..len));
@@ -134,6 +137,11 @@ impl Run {
         let mut joined = Self::with_room(frame, len, body);
         parts.iter().for_each(|(run, part)| joined.append(run, part.clone()));
         joined
+    }
+
+    /// The run in a smaller allocation, if it has much room to spare.
+    pub(super) fn tightened(&self) -> Option<Self> {
+        self.would_fit_in(7).then(|| Self::joined(&[(self, 0..self.len())], None))
     }
 
     /// There is room for the part, and the frame has its scores.

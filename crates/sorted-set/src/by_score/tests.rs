@@ -131,6 +131,21 @@ fn short_members_that_arrive_next_to_a_long_one_share_runs() {
 }
 
 #[test]
+fn long_and_short_members_by_turns_take_little_more_than_their_bytes() {
+    for len in [1100, 3100, 3967, 5000] {
+        let (mut set, mut rng) = (empty(), Rng::with_seed(7));
+        let long = Vec::from_iter((0..1000).map(|_| Vec::from_iter((0..len).map(|_| rng.u8(..)))));
+        for (nth, member) in (0..).zip(&long) {
+            set.put(member, 2 * nth);
+            set.put(nth.to_string(), 2 * nth + 1);
+        }
+        assert!(2.0 * set.settled_bytes_each() < 1.25 * len as f64, "{} for {len}", set.bytes());
+        long.iter().for_each(|member| _ = set.remove_many(&[member]));
+        assert!(set.settled_bytes_each() < 35.0, "{} after {len}", set.bytes());
+    }
+}
+
+#[test]
 fn members_are_repacked_as_they_change() {
     let (mut set, mut rng, mut time) = (empty(), Rng::with_seed(4), 0);
     let words = ["confirmation", "subscription", "notification", "reconciliation", "ANNOUNCEMENT"];

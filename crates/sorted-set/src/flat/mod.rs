@@ -183,7 +183,7 @@ impl Flat {
         true
     }
 
-    /// Removes a run of ranks in score order.
+    /// Removes a span of ranks in score order.
     pub(super) fn remove_ranks(&mut self, ranks: Range<usize>) {
         let spans = self.spans().take(ranks.end).skip(ranks.start).map(|(_, span)| span);
         if let Some(span) = spans.reduce(|all, next| all.start..next.end) {

@@ -190,7 +190,6 @@ impl Indexed {
             shards: trie.shards,
             entries: trie.nodes,
             slots: trie.slots,
-            is_converting: false,
             score_index_bytes: self.score_index_bytes(),
             score_backlog: self.order().map(ScoreOrder::backlog_len),
             is_compacting: self.is_compacting(),

@@ -240,7 +240,7 @@ impl Indexed {
         }
     }
 
-    /// Removes a run of ranks in member order or in score order.
+    /// Removes a span of ranks in member order or in score order.
     pub(crate) fn remove_ranks(&mut self, ranks: Range<usize>, by_member: bool) {
         if ranks.len() == 1 && !by_member {
             self.take(ranks.start, &mut Buffer::default());

@@ -14,17 +14,70 @@ use crate::{MemberList, Score, Settings, Update};
 const STEP_MEMBERS: usize = 128;
 const STEP_BYTES: usize = 32 << 10;
 
+/// What a trie takes for each member beyond what runs do, at most.
+const TRIE_BYTES_EACH: usize = 48;
+/// The room that must be left beyond what the copy is expected to take, since it grows in jumps.
+const MARGIN_BYTES: usize = 256 << 10;
+
 pub(super) struct Conversion {
     copy: Form,
+    settings: Settings,
+    /// What a whole copy would have taken, by the last that had to be dropped.
+    seen_bytes: usize,
+}
+
+fn empty_opposite(source: &Form, settings: &Settings) -> Form {
+    match source {
+        Form::Trie(_) => Form::Runs(RunsBuilder::new(None).finish().expect("it is empty")),
+        Form::Runs(_) => Form::Trie(TrieBuilder::new(settings).finish()),
+    }
+}
+
+/// The whole set in the other encoding, in one step.
+pub(super) fn converted(source: &Form, settings: &Settings) -> Form {
+    let Form::Trie(_) = source else {
+        // Sorting by name would take all members unpacked, which can be many times the set.
+        let mut conversion = Conversion::away_from(source, settings);
+        while !conversion.advance(source) {}
+        return conversion.into_copy();
+    };
+    let member_at = |rank, text: &mut Vec<u8>| {
+        source.in_score_order(rank..rank + 1).for_each(|(member, _)| member.append_to(text))
+    };
+    let mut runs = RunsBuilder::trained_on(source.len(), source.bytes(), &member_at);
+    let mut text = Vec::new();
+    for (member, score) in source.in_score_order(0..source.len()) {
+        runs.push(member.joined(&mut text), score, None);
+    }
+    Form::Runs(runs.finish().expect("a set has no member twice"))
 }
 
 impl Conversion {
     pub(super) fn away_from(source: &Form, settings: &Settings) -> Self {
-        let copy = match source {
-            Form::Trie(_) => Form::Runs(RunsBuilder::new(None).finish().expect("it is empty")),
-            Form::Runs(_) => Form::Trie(TrieBuilder::new(settings).finish()),
-        };
-        Self { copy }
+        Self { copy: empty_opposite(source, settings), settings: *settings, seen_bytes: 0 }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.copy.len()
+    }
+
+    /// Whether the rest of the copy should fit in `room` bytes. Starting takes a quarter more, so that
+    /// small changes of the room do not have it start over and over.
+    pub(super) fn fits(&self, source: &Form, room: usize) -> bool {
+        let extra = if let Form::Runs(_) = source { TRIE_BYTES_EACH * source.len() } else { 0 };
+        let whole = self.seen_bytes.max(source.bytes() + extra);
+        let needed =
+            if self.len() == 0 { whole / 4 * 5 } else { whole.saturating_sub(self.bytes()) };
+        needed + MARGIN_BYTES <= room
+    }
+
+    /// Goes back to the start, and returns what had been copied.
+    pub(super) fn restart(&mut self, source: &Form) -> Form {
+        // The first members say little, since a codec has yet to be learnt.
+        if 2 * self.len() > source.len() {
+            self.seen_bytes = self.bytes() / self.len() * source.len();
+        }
+        std::mem::replace(&mut self.copy, empty_opposite(source, &self.settings))
     }
 
     pub(super) fn bytes(&self) -> usize {

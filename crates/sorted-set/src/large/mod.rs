@@ -12,11 +12,13 @@ use std::ops::Range;
 pub(crate) use form::Form;
 
 use crate::{Outcome, Progress, Score, Settings, Update, Version};
-use conversion::Conversion;
+use conversion::{Conversion, converted};
 
 /// A set of up to this many members, in up to this many bytes, is converted within the command.
 const AT_ONCE_MEMBERS: usize = 512;
-const AT_ONCE_BYTES: usize = 128 << 10;
+const AT_ONCE_BYTES: usize = 32 << 10;
+/// A pass over runs takes about as long as copying one in this many of their members to a trie.
+const READS_PER_COPY: usize = 32;
 
 pub(crate) struct Large {
     form: Form,
@@ -125,15 +127,13 @@ impl Large {
     pub(crate) fn conform(&mut self, settings: &Settings) {
         if self.should_convert(settings) {
             self.convert_at_once(settings);
+            while self.form.upkeep_step() == Progress::More {}
         }
     }
 
     fn convert_at_once(&mut self, settings: &Settings) {
-        let mut conversion = Conversion::away_from(&self.form, settings);
-        while !conversion.advance(&self.form) {}
-        self.switch_to(conversion.into_copy());
+        self.switch_to(converted(&self.form, settings));
         self.change = None;
-        while self.form.upkeep_step() == Progress::More {}
     }
 
     /// Returns the old form. The new one takes its clock, so that scans by name go on.
@@ -148,17 +148,39 @@ impl Large {
         self.change.is_some() || self.form.needs_upkeep()
     }
 
-    pub(crate) fn upkeep_step(&mut self, may_grow: bool) -> Progress {
-        let Some(mut change) = self.change.take() else { return self.form.upkeep_step() };
-        change.spent = None;
-        let Some(mut conversion) = change.conversion.take() else { return Progress::More };
-        if may_grow && conversion.advance(&self.form) {
-            change.spent = Some(self.switch_to(conversion.into_copy()));
-        } else {
-            change.conversion = Some(conversion);
+    pub(crate) fn upkeep_step(&mut self, room: usize) -> Progress {
+        if self.is_converting() {
+            return if self.convert_some(room) { Progress::More } else { Progress::Later };
         }
-        self.change = Some(change);
-        if may_grow { Progress::More } else { Progress::Later }
+        self.change.take().map_or_else(|| self.form.upkeep_step(), |_| Progress::More)
+    }
+
+    /// Takes a step of the conversion, or drops its copy if that will not fit in `room` more bytes.
+    /// Returns whether there was either to do.
+    fn convert_some(&mut self, room: usize) -> bool {
+        let Some(change) = &mut self.change else { return false };
+        let Some(conversion) = &mut change.conversion else { return false };
+        if !conversion.fits(&self.form, room) {
+            change.spent = (conversion.len() > 0).then(|| conversion.restart(&self.form));
+            return change.spent.is_some();
+        }
+        if let Some(whole) = change.conversion.take_if(|conversion| conversion.advance(&self.form))
+        {
+            let old = self.switch_to(whole.into_copy());
+            self.change.get_or_insert_default().spent = Some(old);
+        }
+        true
+    }
+
+    /// Converts for about as long as a pass over the set takes.
+    pub(crate) fn hasten(&mut self, room: usize) {
+        let Some(start) = self.conversion().map(|conversion| conversion.len()) else { return };
+        // The copy is empty again only if it has been dropped.
+        let under_way = 1..start + self.form.len() / READS_PER_COPY;
+        while self.convert_some(room)
+            && self.conversion().is_some_and(|conversion| under_way.contains(&conversion.len()))
+        {
+        }
     }
 
     pub(crate) fn take_spent(&mut self) -> Option<Form> {

@@ -1,4 +1,4 @@
-//! Reading a run of ranks from the score tree.
+//! Reading a span of ranks from the score tree.
 
 use std::ops::Range;
 

@@ -172,7 +172,7 @@ impl ScoreTree {
         thin.into_iter().for_each(|id| self.merge_leaf(trie, id));
     }
 
-    /// Removes a run of ranks, a leaf at a time, and returns their handles.
+    /// Removes a span of ranks, a leaf at a time, and returns their handles.
     pub(crate) fn remove_ranks(&mut self, trie: &mut Trie, ranks: Range<usize>) -> Vec<Handle> {
         let (mut removed, mut edges) =
             (Vec::with_capacity(ranks.len()), SmallVec::<[u32; 2]>::new());

@@ -22,7 +22,7 @@ fn grown(model: &Model, settings: &Settings) -> SortedSet {
     members
         .iter()
         .for_each(|(member, own)| _ = set.add(member, **own, Update::default(), settings));
-    while set.upkeep_step(true) == Progress::More {}
+    while set.upkeep_step(usize::MAX) == Progress::More {}
     set
 }
 

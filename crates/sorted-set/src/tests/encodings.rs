@@ -16,7 +16,7 @@ fn filled(len: u32, score_of: impl Fn(u32) -> u32, settings: &Settings) -> Sorte
 }
 
 fn settled(mut set: SortedSet) -> SortedSet {
-    while set.upkeep_step(true) == Progress::More {}
+    while set.upkeep_step(usize::MAX) == Progress::More {}
     set.check();
     set
 }
@@ -91,13 +91,28 @@ fn a_conversion_waits_for_memory_and_hands_over_what_it_leaves() {
     let mut set = filled(5000, |nth| nth, &TAKEN_OVER);
     set.ask_by_name(&TAKEN_OVER);
     let before = set.bytes();
-    assert_eq!((set.upkeep_step(false), set.bytes()), (Progress::Later, before));
+    assert_eq!((set.upkeep_step(before), set.bytes()), (Progress::Later, before));
+    (0..9).for_each(|_| _ = set.upkeep_step(usize::MAX));
+    assert_eq!(set.upkeep_step(before), Progress::More);
+    assert!(set.take_spent().is_some() && set.bytes() == before);
     let mut steps = 0;
     while set.take_spent().is_none() {
-        assert_eq!((set.encoding(), set.upkeep_step(true)), ("runs", Progress::More));
+        assert_eq!((set.encoding(), set.upkeep_step(usize::MAX)), ("runs", Progress::More));
         steps += 1;
     }
     assert!(steps >= 5000 / 128 && set.encoding() == "trie");
+}
+
+#[test]
+fn a_few_dozen_questions_finish_a_conversion_by_themselves() {
+    let mut set = filled(20_000, |nth| nth, &TAKEN_OVER);
+    set.ask_by_name(&TAKEN_OVER);
+    set.hasten_conversion(0);
+    let questions = (1..).find(|_| {
+        set.hasten_conversion(usize::MAX);
+        set.encoding() == "trie"
+    });
+    assert!((20..=32).contains(&questions.unwrap()), "{questions:?}");
 }
 
 #[test]
@@ -139,10 +154,10 @@ fn both_conversions_match_a_model_under_any_writes() {
                     set.take_range(&range, &settings, |taken| assert_eq!(owned(taken), gone));
                     gone.iter().for_each(|(member, _)| _ = model.remove(member));
                 }
-                _ => _ = set.upkeep_step(true),
+                _ => _ = set.upkeep_step(usize::MAX),
             }
             assert!(set.version() != version || model.len() == before);
-            if set.footprint().unwrap().is_converting {
+            if set.is_converting() {
                 steps_while_converting[usize::from(settings.favours_scores)] += 1;
             }
             if step % 100 == 99 {
@@ -208,7 +223,7 @@ fn a_scan_misses_nothing_while_scores_sizes_and_encodings_change() {
                     _ => _ = set.remove_many(&[passing.as_bytes()], &TAKEN_OVER),
                 }
             }
-            set.upkeep_step(true);
+            set.upkeep_step(usize::MAX);
             assert!(calls < 1500, "seed {seed}");
         }
         assert!((0..2000).all(|nth| seen.contains(nth.to_string().as_bytes())), "seed {seed}");

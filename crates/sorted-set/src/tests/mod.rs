@@ -372,14 +372,14 @@ fn memory_copied_under_a_snapshot_comes_back_after_it() {
     (1..40_000)
         .for_each(|number| _ = set.add(&member(number), Score::ONE, Update::default(), &settings));
     let settled_bytes = |set: &mut SortedSet| {
-        while set.upkeep_step(true) != Progress::Done {}
+        while set.upkeep_step(usize::MAX) != Progress::Done {}
         set.bytes()
     };
     let (before, snapshot) = (settled_bytes(&mut set), set.snapshot());
     (1..40_000).step_by(11).for_each(|number| _ = set.remove_many(&[&member(number)], &settings));
     assert!(set.needs_upkeep());
-    while set.upkeep_step(true) == Progress::More {}
-    assert_eq!(set.upkeep_step(true), Progress::Later);
+    while set.upkeep_step(usize::MAX) == Progress::More {}
+    assert_eq!(set.upkeep_step(usize::MAX), Progress::Later);
     drop(snapshot);
     assert!(settled_bytes(&mut set) < before * 21 / 20, "{} after {before}", set.bytes());
 }
