@@ -207,5 +207,5 @@ def test_the_script(server):
     assert outcome.stdout.startswith("1 converted, 1 failed") and "100%" in outcome.stderr
     assert outcome.stdout.endswith(" bytes saved\n")
     assert convert(server, "*", "--at-once").stdout.startswith("1 converted, 0 failed")
-    assert state(server) == state(server, "twin") == "runs"
+    assert (state(server), state(server, "twin")) == ("runs", "trie")
     assert convert(server, "*", "--back").returncode == 0 and server.digest() == digest

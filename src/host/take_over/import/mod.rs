@@ -176,7 +176,6 @@ fn advance(context: Context, place: &Place, deadline: Instant) {
         abandon(place, "the conversion was never allowed");
     } else if context.has_flag(raw::REDISMODULE_CTX_FLAGS_MASTER) && !server::is_paused() {
         // As a command it is checked like any write, and reaches a slot's migration too.
-        // Valkey crashes on a refusal under `S` without `E`.
-        context.ask(c"CT.IMPORT", c"!SEv", &[name.as_ptr()]);
+        context.write_unattended(c"CT.IMPORT", &[name.as_ptr()]);
     }
 }
