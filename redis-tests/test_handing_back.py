@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from servers import WRAPPER
+from servers import PATIENCE, WRAPPER
 from test_differential import in_script, in_transaction
 from test_take_over import is_cuckooset
 from wire import Wire, block, plain
@@ -17,8 +17,10 @@ def test_a_script_of_very_many_writes(start):
     server = start(*TAKE_OVER, "--appendonly", "yes", "--busy-reply-threshold", 10**6)
     script = """for _ = 2, ARGV[1] do redis.call('ZINCRBY', 't', 1, 'm') end
         return redis.call('ZINCRBY', 't', 1, 'm')"""
-    assert int(server("EVAL", script, 0, SCRIPT_CALLS)) == SCRIPT_CALLS
-    server("DEBUG", "LOADAOF")
+    wire = Wire(server)
+    wire.socket.settimeout(10 * PATIENCE)
+    assert wire("EVAL", script, 0, SCRIPT_CALLS) == ("$", b"%d" % SCRIPT_CALLS)
+    assert wire("DEBUG", "LOADAOF") == ("+", b"OK")
     assert server("ZINCRBY", "t", 1, "m") == SCRIPT_CALLS + 1
 
 
