@@ -191,6 +191,9 @@ impl Codec {
     /// Appends the text for `codes`. Returns false if they are not this codec's.
     #[inline]
     pub fn unpack(&self, mut codes: &[u8], text: &mut Vec<u8>) -> bool {
+        if runs::append_whole_uuid(codes, text) {
+            return true;
+        }
         let (mut text, mut room) = (Tail::new(text, MAX_SYMBOL * codes.len()), runs::BLANK);
         loop {
             codes = &codes[text.put_each(codes, |code| self.table.symbol(code))..];

@@ -43,7 +43,9 @@ impl<'a> PackedKey<'a> {
     /// Copies the key to the end of `bytes`.
     #[inline]
     pub fn append_to(&self, bytes: &mut Vec<u8>) {
-        bytes.extend_from_slice(self.prefix);
+        if !self.prefix.is_empty() {
+            bytes.extend_from_slice(self.prefix);
+        }
         self.suffix.append_to(bytes);
     }
 
