@@ -44,7 +44,7 @@ scaled() { "$BENCH" "$@" --scale "${percent}e-2"; }
 part_memory() { scaled memory --cases full,small,other --shapes "$SHAPES" "$@"; }
 part_memory-valkey() { scaled memory --shapes "$SHAPES" "$@"; }
 part_memory-listpacks() {
-    scaled memory --cases small --shapes "$SHAPES" --listpack-entries 1024 --set-sizes 300,1000 "$@"
+    scaled memory --cases small --shapes "$SHAPES" --listpack-entries 1024 --set-sizes 1000 "$@"
 }
 part_commands() { scaled commands --operations "$(share_of 40000)" "$@"; }
 part_commands-small() { part_commands --members 100 "$@"; }

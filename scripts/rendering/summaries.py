@@ -40,8 +40,8 @@ def headlines(results: Results) -> str:
     return (
         "Memory is the module's over the native set's in the same server. Speed is native server\n"
         "CPU over the module's, pipelined, through the `Z` names: the geometric mean, then the\n"
-        "worst and the best. The mixes leave out the trims of half a set. A\n"
-        f"shape's commands are {', '.join(BASIC_COMMANDS[:-1])} and {BASIC_COMMANDS[-1]}.\n\n"
+        "worst and the best. The mixes leave out the trims of half a set.\n"
+        f"A shape's commands are {', '.join(BASIC_COMMANDS[:-1])} and {BASIC_COMMANDS[-1]}.\n\n"
     ) + table(["Members", *header], rows)
 
 

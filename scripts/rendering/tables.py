@@ -8,7 +8,6 @@ from .markdown import number, table, times
 from .results import BYTES, CPU, MODULE, NATIVE, ORDERED_PEERS, SHAPES, Results, Run
 
 SET_SIZES = [5, 10, 17, 30, 100, 129, 150, 300, 1000, 2000, 10_000]
-LISTPACK_SIZES = [300, 1000]
 SCORED_TEXT = "bigrams"
 
 
@@ -44,15 +43,17 @@ def small_sets(results: Results) -> str:
     """The worse of the two servers at each size, then Redis with long listpacks."""
     usual = [run.ratios(BYTES) for run in results.on_both_servers("memory")]
     raised = [results["memory-listpacks"].ratios(BYTES)]
-    columns = [(usual, size) for size in SET_SIZES] + [(raised, size) for size in LISTPACK_SIZES]
+    columns = {f"{size:,}": (usual, str(size)) for size in SET_SIZES}
+    columns |= {"Listpacks of 1,000": (raised, "1000"), "The same, flat": (raised, "1000, flat")}
 
-    def worst(shape: str, runs: list[dict[str, float]], size: int) -> str:
+    def worst(shape: str, runs: list[dict[str, float]], size: str) -> str:
         known = [ratios[case] for ratios in runs if (case := f"{shape}: sets of {size}") in ratios]
         return times(max(known)) if known else ""
 
-    rows = ([s, *(worst(s, *column) for column in columns)] for s in [*SHAPES, SCORED_TEXT])
-    header = [f"{size:,}" for size in SET_SIZES] + [f"{size:,} in one" for size in LISTPACK_SIZES]
-    return table(["Members of each", *header], rows)
+    rows = (
+        [s, *(worst(s, *column) for column in columns.values())] for s in [*SHAPES, SCORED_TEXT]
+    )
+    return table(["Members of each", *columns], rows)
 
 
 def memory_in_use(results: Results) -> str:

@@ -15,6 +15,7 @@ mod footprint;
 mod indexed;
 mod input;
 mod large;
+mod making;
 mod member_list;
 pub mod persistence;
 mod range;

@@ -39,7 +39,7 @@ pub struct Args {
     /// The members of each small set
     #[arg(long, value_delimiter = ',', default_values_t = SMALL_SETS, value_parser = crate::positive)]
     set_sizes: Vec<usize>,
-    /// Set zset-max-listpack-entries to this
+    /// Set zset-max-listpack-entries to this, and measure small sets also with as many flat members
     #[arg(long)]
     listpack_entries: Option<usize>,
 }
@@ -123,7 +123,7 @@ impl Survey<'_> {
         Ok(())
     }
 
-    fn small(&mut self, shape: &Dataset) -> Result<()> {
+    fn small(&mut self, shape: &Dataset, suffix: &str) -> Result<()> {
         let members = shape.members(self.args.sizes.scaled(IN_SMALL_SETS))?;
         for &size in &self.args.set_sizes {
             let sets = members.len() / size;
@@ -136,7 +136,12 @@ impl Survey<'_> {
                     }
                 })?;
                 let bytes = self.gauge.bytes_each(sets * size)?;
-                self.report.record(&format!("{shape}: sets of {size}"), BYTES, side.name(), bytes);
+                self.report.record(
+                    &format!("{shape}: sets of {size}{suffix}"),
+                    BYTES,
+                    side.name(),
+                    bytes,
+                );
             }
         }
         Ok(())
@@ -216,7 +221,18 @@ pub fn run(args: &Args, report: &mut Report) -> Result<()> {
         eprintln!("{shape}");
         survey.large(shape)?;
         if survey.cases.contains(&Case::Small) {
-            survey.small(shape)?;
+            survey.small(shape, "")?;
+        }
+        if let Some(entries) = args.listpack_entries.filter(|_| survey.cases.contains(&Case::Small))
+        {
+            let usual =
+                survey.gauge.server.call("CONFIG GET cuckootrie.max-flat-members")?.join(" ");
+            survey
+                .gauge
+                .server
+                .call(&format!("CONFIG SET cuckootrie.max-flat-members {entries}"))?;
+            survey.small(shape, ", flat")?;
+            survey.gauge.server.call(&format!("CONFIG SET {usual}"))?;
         }
     }
     let is_shape = |case: &str| Dataset::SHAPES.iter().any(|shape| shape.to_string() == case);
