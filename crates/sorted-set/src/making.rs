@@ -46,10 +46,13 @@ impl SortedSet {
         order.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| by_name(a.1, b.1)));
         let bytes = list.iter().map(|(member, _)| member.len() + size_of::<Score>()).sum();
         let member_at = |index, text: &mut Vec<u8>| text.extend_from_slice(list.member(index));
-        let mut builder =
-            ByScoreBuilder::new(RunsBuilder::trained_on(list.len(), bytes, &member_at));
+        let mut builder = ByScoreBuilder::new(match list.codec_for_whole_members() {
+            Some(codec) => RunsBuilder::new(Some(Arc::clone(codec))),
+            None => RunsBuilder::trained_on(list.len(), bytes, &member_at),
+        });
         for (bits, index) in order {
-            builder.push(list.member(index), Score::from_bits(bits), None)?;
+            let codes = list.codec().map(|codec| &**codec).zip(list.whole_codes(index));
+            builder.push(list.member(index), Score::from_bits(bits), codes)?;
         }
         builder.finish()
     }

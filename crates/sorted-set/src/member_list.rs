@@ -115,6 +115,34 @@ impl MemberList {
         (codes_len > 0).then(|| (uncoded, &self.bytes[end..][..codes_len.into()]))
     }
 
+    /// The same, if they leave none of the member out.
+    #[inline]
+    pub(super) fn whole_codes(&self, index: usize) -> Option<&[u8]> {
+        self.codes(index).filter(|&(uncoded, _)| uncoded == 0).map(|(_, codes)| codes)
+    }
+
+    /// The list's codec, if the whole members that came packed with it save twice its size, and it
+    /// packs a sample of the others about as well.
+    pub(super) fn codec_for_whole_members(&self) -> Option<&Arc<Codec>> {
+        const SAMPLED: usize = 32;
+        let (codec, mut codes) = (self.codec.as_ref()?, Vec::new());
+        let (mut known, mut others) = ((0, 0), (0, 0));
+        for index in 0..self.len() {
+            let member = self.member(index);
+            if let Some(codes) = self.whole_codes(index) {
+                known = (known.0 + member.len(), known.1 + codes.len());
+            } else if index % self.len().div_ceil(SAMPLED) == 0 {
+                let start = &member[..member.len().min(cuckoo_trie::Packed::MAX_PACKED_KEY)];
+                codes.clear();
+                codec.pack(start, &mut codes);
+                others = (others.0 + start.len(), others.1 + codes.len());
+            }
+        }
+        let ratio = |(plain, packed): (usize, usize)| packed as f64 / plain.max(1) as f64;
+        let pays = known.0 >= known.1 + 2 * Codec::BYTES;
+        (pays && ratio(others) <= 1.15 * ratio(known)).then_some(codec)
+    }
+
     /// Sorts by member, and folds the scores of each member's repeats in the order they came.
     pub fn sort_by_member(&mut self, mut combine: impl FnMut(Score, Score) -> Score) {
         let member = |entry: &Listed| cuckoo_trie::Key::from(&self.bytes[entry.start..entry.end]);

@@ -39,9 +39,13 @@ fn slow_commands(server: &mut Server, side: Side, script: &Script) -> Result<Vec
     server.run(side, script.commands(server.spelling(side)))?;
     // An entry has a duration, and then its command.
     let names = ["ADD", "CARD", "REM"].map(|name| server.spelling(side).command(name));
+    // A command that is taken over is logged as its stand-in.
+    let is_timed = |logged: &str| {
+        let sent = logged.strip_prefix("cuckootrie.").unwrap_or(logged);
+        names.iter().any(|name| name.eq_ignore_ascii_case(sent))
+    };
     let parts = server.call("SLOWLOG GET -1")?;
-    let entries =
-        parts.windows(3).filter(|run| names.contains(&run[1]) && run[2].as_bytes() == KEY);
+    let entries = parts.windows(3).filter(|run| is_timed(&run[1]) && run[2].as_bytes() == KEY);
     entries.map(|run| Ok(run[0].parse()?)).collect()
 }
 

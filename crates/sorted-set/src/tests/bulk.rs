@@ -133,6 +133,27 @@ fn a_stored_result_takes_its_sources_codec_only_if_that_suits_it() {
 }
 
 #[test]
+fn stored_runs_take_their_sources_codec_only_if_that_suits_them() {
+    let (mut rng, settings) =
+        (Rng::with_seed(3), Settings { favours_scores: true, ..Settings::DEFAULT });
+    let mut source = |make: fn(&mut Rng) -> Vec<u8>| {
+        grown(&(0..4000).map(|nth| (make(&mut rng), score(nth))).collect(), &settings)
+    };
+    let (jobs, alike, unlike) = (source(job), source(job), source(uuid_path));
+    for (other, taken, is_shared) in
+        [(&alike, 8000, true), (&unlike, 8000, false), (&alike, 130, false)]
+    {
+        let mut list = MemberList::keeping(jobs.codec());
+        list.extend(jobs.members().chain(other.members()).take(taken));
+        let model = list.iter().map(|(member, score)| (member.to_vec(), score)).collect();
+        let result = SortedSet::from_list(list, &settings).unwrap();
+        assert_holds(&result, &model);
+        let shares = result.codec().is_some_and(|own| Arc::ptr_eq(own, jobs.codec().unwrap()));
+        assert_eq!(shares, is_shared, "{taken}");
+    }
+}
+
+#[test]
 fn a_long_add_is_packed_at_once_and_its_copy_shares_the_codec() {
     let (mut rng, mut set) = (Rng::with_seed(4), SortedSet::default());
     let jobs: Vec<_> = (0..5000).map(|_| job(&mut rng)).collect();
