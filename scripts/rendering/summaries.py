@@ -107,7 +107,6 @@ def machine(results: Results) -> str:
         parts.setdefault(run.machine, []).append(f"`{part}`")
     if not parts:
         raise NotRecorded("")
-    return "".join(
-        f"{', '.join(names) if len(parts) > 1 else 'Everything'} ran on {description}.\n"
-        for description, names in parts.items()
-    )
+    *others, usual = sorted(parts, key=lambda description: len(parts[description]))
+    lines = [f"{', '.join(parts[description])} ran on {description}.\n" for description in others]
+    return "".join([*lines, f"Everything{' else' * bool(others)} ran on {usual}.\n"])
