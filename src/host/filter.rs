@@ -10,7 +10,7 @@ use redis_module::raw::{
 };
 
 use super::string::{OwnedString, bytes_of};
-use super::{Context, OK, guarded};
+use super::{Context, guarded, server};
 
 /// Whether the next command is one that the module runs.
 static IS_NEXT_OWN: AtomicBool = AtomicBool::new(false);
@@ -92,11 +92,8 @@ impl Incoming<'_> {
 
     /// Whether its client bears a connection's id. Redis 7.0 cannot be asked.
     pub(super) fn is_from_connection(&self) -> bool {
-        // SAFETY: the filter is running. With nothing to fill in, the server only looks the id up.
-        unsafe {
-            let id = api!(RedisModule_CommandFilterGetClientId)(self.command);
-            api!(RedisModule_GetClientInfoById)(ptr::null_mut(), id) == OK
-        }
+        // SAFETY: the filter is running.
+        server::is_connected(unsafe { api!(RedisModule_CommandFilterGetClientId)(self.command) })
     }
 
     /// `name` is live.

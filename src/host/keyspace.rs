@@ -167,6 +167,11 @@ impl Keyspace<'_> {
         Ok(ReadKey { _key: key, set })
     }
 
+    /// Asking does not count as a use, a hit or a miss.
+    pub(super) fn exists(&self, index: usize) -> bool {
+        self.peek(index).kind() != raw::REDISMODULE_KEYTYPE_EMPTY
+    }
+
     pub fn holds_cuckooset(&self, index: usize) -> bool {
         self.peek(index).holds_cuckooset()
     }

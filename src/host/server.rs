@@ -68,6 +68,12 @@ pub(super) fn is_paused() -> bool {
     unsafe { api!(RedisModule_AvoidReplicaTraffic)() != 0 }
 }
 
+/// Whether the server has a connection with this client id.
+pub(super) fn is_connected(client: u64) -> bool {
+    // SAFETY: with nothing to fill in, the server only looks the client up.
+    unsafe { api!(RedisModule_GetClientInfoById)(ptr::null_mut(), client) == OK }
+}
+
 /// The state of a context and of the server, which works all of it out whenever it is asked.
 #[derive(Clone, Copy)]
 pub(super) struct Flags(u32);

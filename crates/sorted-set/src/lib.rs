@@ -190,7 +190,9 @@ impl SortedSet {
     /// Makes the set one that is never runs. If it is now, upkeep converts it.
     pub fn ask_by_name(&mut self, settings: &Settings) {
         self.note_asked_by_name(true);
-        self.steer(settings);
+        if let Encoded::Large(set) = self.0.get_mut() {
+            set.steer(settings);
+        }
     }
 
     fn note_asked_by_name(&mut self, is_asked: bool) {
@@ -198,14 +200,6 @@ impl SortedSet {
             _ if !is_asked => {}
             Encoded::Flat(flat) => flat.note_asked_by_name(),
             Encoded::Large(set) => set.note_asked_by_name(),
-        }
-    }
-
-    /// Starts any conversion that the settings call for. Every write does so too.
-    #[inline]
-    pub fn steer(&mut self, settings: &Settings) {
-        if let Encoded::Large(set) = self.0.get_mut() {
-            set.steer(settings);
         }
     }
 

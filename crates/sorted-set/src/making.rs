@@ -44,11 +44,13 @@ impl SortedSet {
     ) -> Result<Self, Refusal> {
         let mut order: Vec<_> = list.iter().map(|(_, score)| score.to_bits()).zip(0..).collect();
         order.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| by_name(a.1, b.1)));
-        let bytes = list.iter().map(|(member, _)| member.len() + size_of::<Score>()).sum();
         let member_at = |index, text: &mut Vec<u8>| text.extend_from_slice(list.member(index));
         let mut builder = ByScoreBuilder::new(match list.codec_for_whole_members() {
             Some(codec) => RunsBuilder::new(Some(Arc::clone(codec))),
-            None => RunsBuilder::trained_on(list.len(), bytes, &member_at),
+            None => {
+                let bytes = list.iter().map(|(member, _)| member.len() + size_of::<Score>()).sum();
+                RunsBuilder::trained_on(list.len(), bytes, &member_at)
+            }
         });
         for (bits, index) in order {
             let codes = list.codec().map(|codec| &**codec).zip(list.whole_codes(index));

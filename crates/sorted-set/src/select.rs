@@ -12,9 +12,7 @@ use super::by_score::Walk;
 use super::flat::Flat;
 use super::range::resolve_ranks;
 use super::score_tree::TreeScan;
-use super::{
-    Bounds, Entry, Indexed, Key, MemberCut, MemberList, Range, Score, SortedSet, View, unordered,
-};
+use super::{Bounds, Entry, Indexed, Key, MemberCut, Range, Score, SortedSet, View, unordered};
 
 /// A lex range of up to this many members is listed by reading it, which is cheaper than ranks.
 const SHORT_RANGE: usize = 128;
@@ -177,14 +175,10 @@ impl Flat {
     fn select_members(&self, range: &Range<'_>) -> Selection<'_> {
         let mut within = Vec::with_capacity(self.len());
         within.extend(unordered::within(self.members(), &range.bounds));
-        let page = range.narrow(0..within.len());
-        if within.first().map(|first| first.1) == within.last().map(|last| last.1) {
-            return Selection::listed(within[page].iter().copied(), range.direction);
+        if within.first().map(|first| first.1) != within.last().map(|last| last.1) {
+            return unordered::select(within.into_iter(), range);
         }
-        let names: MemberList = within.iter().copied().collect();
-        let mut order: Vec<_> = names.iter().map(|(name, _)| name).zip(&within).collect();
-        order.sort_unstable_by_key(|&(name, _)| cuckoo_trie::Key::from(name));
-        Selection::listed(order[page].iter().map(|&(_, &member)| member), range.direction)
+        Selection::listed(within[range.narrow(0..within.len())].iter().copied(), range.direction)
     }
 }
 

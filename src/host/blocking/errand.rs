@@ -5,14 +5,13 @@
 
 use std::collections::BTreeMap;
 use std::ffi::CString;
-use std::ptr;
 
 use super::{PAUSE_POLL_MS, Payload, Ticket};
 use crate::host::place::Place;
 use crate::host::server::{self, MainThread};
 use crate::host::string::OwnedString;
 use crate::host::timer::Timer;
-use crate::host::{Call, Context, OK, log_warning, workers};
+use crate::host::{Call, Context, log_warning, workers};
 
 /// A command, as it can be sent again.
 pub(super) struct Errand {
@@ -26,12 +25,6 @@ pub(super) struct Errand {
 /// Those whose results have yet to come.
 static WAITING: MainThread<BTreeMap<Ticket, Errand>> = MainThread::new(BTreeMap::new());
 static RUNNING: MainThread<Option<Errand>> = MainThread::new(None);
-
-/// Whether a client has disconnected, rather than been unblocked with an error.
-pub(super) fn has_gone(client: u64) -> bool {
-    // SAFETY: with nothing to fill in, the server only looks the client up.
-    unsafe { api!(RedisModule_GetClientInfoById)(ptr::null_mut(), client) != OK }
-}
 
 impl Errand {
     pub(super) fn of(call: &Call<'_>) -> Self {

@@ -8,7 +8,7 @@ use std::ffi::c_int;
 
 use redis_module::raw::{RedisModuleCtx, RedisModuleString};
 
-use super::errand::{self, Errand};
+use super::errand::Errand;
 use super::{Awaited, PAUSE_POLL_MS, Ticket, Waiter, summon, with_waiter};
 use crate::host::call::Phase;
 use crate::host::timer::Timer;
@@ -50,7 +50,7 @@ impl Waiter {
     /// The client no longer waits. If it has gone without an answer, its command is still to be run.
     pub(super) fn end_hold(self, ticket: Ticket) {
         let Self { errand, result, .. } = self;
-        match errand.filter(|_| !self.is_served && errand::has_gone(self.client)) {
+        match errand.filter(|_| !self.is_served && !server::is_connected(self.client)) {
             Some(errand) if self.is_summoned => {
                 Timer::start(0, move |context| errand.run(context, result));
             }

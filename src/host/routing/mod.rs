@@ -11,7 +11,7 @@ pub(super) use gathering::{Scattered, gather};
 use std::ffi::{CStr, c_int};
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use redis_module::raw::{self, RedisModuleCtx, RedisModuleString};
+use redis_module::raw::{RedisModuleCtx, RedisModuleString};
 use smallvec::SmallVec;
 
 use super::{Call, Context, Error, OK, server};
@@ -92,8 +92,7 @@ impl Call<'_> {
         // that are yet to be replicated.
         let format = if server::is_redis_7_0() { c"!v" } else { c"Dv" };
         let probe = || self.keys.context.probe(PROBE, format, &self.key_names());
-        let is_missing =
-            |(index, _)| self.keys.peek(index).kind() == raw::REDISMODULE_KEYTYPE_EMPTY;
+        let is_missing = |(index, _)| !self.keys.exists(index);
         server::is_cluster_node()
             && self.command.key_indexes(self.args).any(is_missing)
             && probe().is_err_and(|why| why.errno == libc::EPERM)

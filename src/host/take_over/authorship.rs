@@ -27,7 +27,7 @@ pub(super) fn crediting_client<T>(call: &Call<'_>, run: impl FnOnce() -> T) -> T
         return run();
     }
     subscribe();
-    let exists = |index| call.keys.peek(index).kind() != raw::REDISMODULE_KEYTYPE_EMPTY;
+    let exists = |index| call.keys.exists(index);
     // A store of nothing deletes its destination, with an event of another kind.
     let overwritten = match *call.command.keys {
         [Keys::At(index, Access::Overwrite), ..] => Some(index).filter(|&index| exists(index)),

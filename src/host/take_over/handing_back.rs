@@ -68,8 +68,7 @@ impl Call<'_> {
     /// A pop passes over missing keys, so it is the same with the first present one in their place.
     fn pop_from_first_present(&self) -> Option<Answer> {
         let indexes = || self.command.key_indexes(self.args).map(|(index, _)| index);
-        let is_present =
-            |&index: &_| self.keys.peek(index).kind() != raw::REDISMODULE_KEYTYPE_EMPTY;
+        let is_present = |&index: &_| self.keys.exists(index);
         let (first, mut names) = (indexes().find(is_present)?, self.keys.names.to_vec());
         indexes().for_each(|index| names[index] = self.keys.names[first]);
         self.ask_server(&names[1..])

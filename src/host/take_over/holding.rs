@@ -24,8 +24,7 @@ impl Call<'_> {
                 && context.connection_flags().is_some_and(|flags| !is_subscriber(flags))
         };
         // A pop that went on to wait for its keys would outlive the client.
-        let is_present =
-            |(index, _)| self.keys.peek(index).kind() != raw::REDISMODULE_KEYTYPE_EMPTY;
+        let is_present = |(index, _)| self.keys.exists(index);
         server::is_valkey()
             && self.command.has_flag("write")
             && (context.flags().must_obey() || can_wait())

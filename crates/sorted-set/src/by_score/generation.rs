@@ -226,11 +226,10 @@ impl Generation {
 
     #[inline]
     pub(super) fn enter(&mut self, hash: u64, number: u32) {
-        self.locator.insert(hash, number, |other| self.runs.is_live(other));
-        self.runs.get_mut(number).entries += 1;
-        self.entries += 1;
+        self.enter_all(&[hash], number);
     }
 
+    #[inline]
     pub(super) fn enter_all(&mut self, hashes: &[u64], number: u32) {
         for &hash in hashes {
             self.locator.insert(hash, number, |other| self.runs.is_live(other));
