@@ -4,15 +4,14 @@
 //! tree that orders them by score, or it is runs, which hold them in score order alone.
 
 mod algebra;
-mod backlog;
 mod buffer;
 mod builder;
+mod by_name;
 mod by_score;
 mod cursor;
 mod encoding;
 mod flat;
 mod footprint;
-mod indexed;
 mod input;
 mod large;
 mod making;
@@ -24,8 +23,6 @@ mod reallocation;
 mod removal;
 mod sample;
 mod score;
-mod score_order;
-mod score_tree;
 mod select;
 mod snapshot;
 #[cfg(test)]
@@ -38,10 +35,10 @@ pub use algebra::{
 };
 pub use buffer::Buffer;
 pub use builder::Refusal;
+pub use by_name::{Progress, indexed_sets};
 pub use by_score::run_sets;
 pub use cuckoo_trie::{Direction, PackedKey as Key};
 pub use footprint::Footprint;
-pub use indexed::{Progress, indexed_sets};
 pub use input::{InOrder, Input, READS_PER_LOOKUP};
 pub use member_list::MemberList;
 pub use range::{Bounds, MemberCut, Range, ScoreCut};
@@ -54,10 +51,10 @@ use std::sync::Arc;
 
 use cuckoo_trie::Codec;
 
+use by_name::Indexed;
 use by_score::Runs;
 use encoding::{Encoded, Encoding};
 use flat::Flat;
-use indexed::Indexed;
 use large::{Form, Large};
 
 type Trie = cuckoo_trie::RankedTrie<cuckoo_trie::Packed>;

@@ -8,10 +8,10 @@ use std::ops;
 use cuckoo_trie::{Direction, Packed, Scan};
 use smallvec::SmallVec;
 
+use super::by_name::TreeScan;
 use super::by_score::Walk;
 use super::flat::Flat;
 use super::range::resolve_ranks;
-use super::score_tree::TreeScan;
 use super::{Bounds, Entry, Indexed, Key, MemberCut, Range, Score, SortedSet, View, unordered};
 
 /// A lex range of up to this many members is listed by reading it, which is cheaper than ranks.
@@ -26,11 +26,12 @@ pub(super) fn member_of(entry: Entry<'_>) -> Member<'_> {
 
 /// The members of a range, in its order.
 pub struct Selection<'a> {
-    pub(super) source: Source<'a>,
+    pub(super) members: Members<'a>,
     pub(super) len: usize,
 }
 
-pub(super) enum Source<'a> {
+/// Where a selection reads its members.
+pub(super) enum Members<'a> {
     /// Taken from the back.
     Listed(SmallVec<[Member<'a>; 4]>),
     Trie(Scan<'a, Packed>),
@@ -51,7 +52,7 @@ impl<'a> Selection<'a> {
         if direction == Direction::Forward {
             members.reverse();
         }
-        Self { len: members.len(), source: Source::Listed(members) }
+        Self { len: members.len(), members: Members::Listed(members) }
     }
 }
 
@@ -61,12 +62,12 @@ impl<'a> Iterator for Selection<'a> {
     #[inline(always)]
     fn next(&mut self) -> Option<Member<'a>> {
         self.len = self.len.checked_sub(1)?;
-        let entry = match &mut self.source {
-            Source::Listed(members) => return members.pop(),
-            Source::Runs(walk) => return walk.next(),
-            Source::Trie(scan) => scan.next(),
-            Source::Tree(scan) => scan.next(),
-            Source::Mixed(entries) => entries.next(),
+        let entry = match &mut self.members {
+            Members::Listed(members) => return members.pop(),
+            Members::Runs(walk) => return walk.next(),
+            Members::Trie(scan) => scan.next(),
+            Members::Tree(scan) => scan.next(),
+            Members::Mixed(entries) => entries.next(),
         }?;
         Some(member_of(entry))
     }
@@ -205,6 +206,6 @@ impl Indexed {
         }
         members.reverse();
         let len = members.len();
-        (len <= SHORT_RANGE).then_some(Selection { source: Source::Listed(members), len })
+        (len <= SHORT_RANGE).then_some(Selection { members: Members::Listed(members), len })
     }
 }

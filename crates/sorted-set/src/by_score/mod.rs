@@ -31,7 +31,7 @@ pub(crate) use store::Store;
 pub(crate) use walk::Walk;
 
 use crate::cursor::RemovalClock;
-use crate::select::Source;
+use crate::select::Members;
 use crate::{Direction, Footprint, Score, ScoreCut, Selection};
 use directory::{Directory, Fence, RunId};
 use generation::Generation;
@@ -138,7 +138,7 @@ impl Runs {
     ) -> Selection<'_> {
         match crate::ranks::first_rank(&ranks, direction) {
             Some(first) => Selection {
-                source: Source::Runs(Walk::new(self, self.place_of(first), direction)),
+                members: Members::Runs(Walk::new(self, self.place_of(first), direction)),
                 len: ranks.len(),
             },
             None => Selection::empty(),

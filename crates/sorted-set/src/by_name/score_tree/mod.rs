@@ -14,9 +14,9 @@ mod write;
 use cuckoo_trie::Handle;
 
 pub(super) use place::Target;
-pub(super) use scan::TreeScan;
+pub(crate) use scan::TreeScan;
 
-use super::{Score, Trie};
+use crate::{Score, Trie};
 use inner::Inner;
 use leaf::{Leaf, SLOT_BITS};
 use nodes::{NONE, Nodes};

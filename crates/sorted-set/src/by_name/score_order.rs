@@ -14,8 +14,8 @@ use cuckoo_trie::{Direction, Handle, Move};
 
 use super::backlog::Backlog;
 use super::score_tree::{Route, ScoreTree, Target};
-use super::select::Source;
-use super::{Entry, Score, ScoreCut, Trie};
+use crate::select::Members;
+use crate::{Entry, Score, ScoreCut, Trie};
 
 pub(super) struct ScoreOrder {
     tree: ScoreTree,
@@ -155,9 +155,9 @@ impl ScoreOrder {
         trie: &'a Trie,
         ranks: Range<usize>,
         direction: Direction,
-    ) -> Source<'a> {
+    ) -> Members<'a> {
         let Some(backlog) = &self.backlog else {
-            return Source::Tree(self.tree.scan(trie, ranks, direction));
+            return Members::Tree(self.tree.scan(trie, ranks, direction));
         };
         let start = backlog.start(&self.tree, trie);
         let end = start + backlog.len();
@@ -170,7 +170,7 @@ impl ScoreOrder {
             outer.reverse();
         }
         let [first, last] = outer.map(|ranks| self.tree.scan(trie, ranks, direction));
-        Source::Mixed(Box::new(
+        Members::Mixed(Box::new(
             first.chain(backlog.scan(trie, part(start..end, start), direction)).chain(last),
         ))
     }

@@ -4,9 +4,9 @@ use std::ops::{Bound, Range};
 
 use cuckoo_trie::{Direction, Handle, RankedTrie};
 
-use super::ranks::{first_rank, keys_below, shortest_between};
 use super::score_tree::{ScoreTree, Target};
-use super::{Entry, Score, Trie};
+use crate::ranks::{first_rank, keys_below, shortest_between};
+use crate::{Entry, Score, Trie};
 
 /// The members from `from` on that have `score`.
 pub(super) struct Backlog {

@@ -1,6 +1,9 @@
 //! The encoding of sets that are read by name: a trie of the members, and their score order.
 
+mod backlog;
 mod rest;
+mod score_order;
+mod score_tree;
 mod upkeep;
 mod write;
 
@@ -9,12 +12,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use cuckoo_trie::Direction;
 
-use super::cursor::RemovalClock;
-use super::ranks::{first_rank, keys_below};
-use super::score_order::ScoreOrder;
-use super::score_tree::ScoreTree;
-use super::select::Source;
-use super::{Footprint, MemberCut, Score, ScoreCut, Selection, Trie};
+use crate::cursor::RemovalClock;
+use crate::ranks::{first_rank, keys_below};
+use crate::select::Members;
+use crate::{Footprint, MemberCut, Score, ScoreCut, Selection, Trie};
+use score_order::ScoreOrder;
+use score_tree::ScoreTree;
+pub(crate) use score_tree::TreeScan;
 pub use upkeep::Progress;
 
 static INDEXED_SETS: AtomicUsize = AtomicUsize::new(0);
@@ -144,7 +148,7 @@ impl Indexed {
     ) -> Selection<'_> {
         match first_rank(&ranks, direction) {
             Some(first) => Selection {
-                source: Source::Trie(self.trie.scan_from_rank(first, direction)),
+                members: Members::Trie(self.trie.scan_from_rank(first, direction)),
                 len: ranks.len(),
             },
             None => Selection::empty(),
@@ -159,7 +163,7 @@ impl Indexed {
         match &self.scores {
             Scores::Equal(_) => self.in_member_order(ranks, direction),
             Scores::Ordered(order) => {
-                Selection { len: ranks.len(), source: order.scan(&self.trie, ranks, direction) }
+                Selection { len: ranks.len(), members: order.scan(&self.trie, ranks, direction) }
             }
         }
     }

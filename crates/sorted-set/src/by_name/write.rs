@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use arrayvec::ArrayVec;
 use cuckoo_trie::{Clue, Direction, Handle, Walks};
 
+use super::score_order::ScoreOrder;
+use super::score_tree::{Route, Target};
 use super::{Indexed, Scores};
-use crate::score_order::ScoreOrder;
-use crate::score_tree::{Route, Target};
 use crate::{Buffer, MemberList, Outcome, Score, Trie, Update};
 
 /// How many members, or leaves of a retired tree, each write deals with.
