@@ -3,6 +3,7 @@
 mod bulk;
 mod encodings;
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
@@ -35,6 +36,41 @@ fn member(number: usize) -> Vec<u8> {
             format!("a long prefix that many members share/{number}").into_bytes()
         }
         _ => number.to_string().into_bytes(),
+    }
+}
+
+/// `ZADD` with its flags, written apart from the product's rules so that it can disagree with them.
+fn add_to_model(model: &mut Model, member: &[u8], given: Score, update: Update) -> Outcome {
+    let old = model.get(member).map(|old| old.get());
+    let new = given.get() + old.filter(|_| update.increments).unwrap_or(0.0);
+    let is_allowed = match (old, update.only_if) {
+        (None, _) => !update.only_existing,
+        (Some(_), _) if update.only_new => false,
+        (Some(old), Some(Ordering::Greater)) => new > old,
+        (Some(old), Some(Ordering::Less)) => new < old,
+        (Some(_), _) => true,
+    };
+    if !is_allowed {
+        return Outcome::Skipped;
+    }
+    model.insert(member.to_vec(), score(new));
+    match old {
+        None => Outcome::Added(score(new)),
+        Some(old) if old == new => Outcome::Unchanged(score(new)),
+        Some(_) => Outcome::Changed(score(new)),
+    }
+}
+
+/// Mostly a plain add.
+fn random_update(rng: &mut Rng) -> Update {
+    let plain = Update::default();
+    match rng.u8(..40) {
+        0 => Update { only_new: true, ..plain },
+        1 => Update { only_existing: true, ..plain },
+        2 => Update { only_if: Some(Ordering::Greater), ..plain },
+        3 => Update { only_if: Some(Ordering::Less), ..plain },
+        4 => Update { increments: true, ..plain },
+        _ => plain,
     }
 }
 
@@ -116,10 +152,11 @@ fn random_operations_match_a_model() {
                 let chosen = &members[rng.usize(..members.len())];
                 if rng.u8(..100) < adds {
                     let new = score(rng.u32(1..=spread) % spread * u32::from(rng.u8(..) > 20));
-                    let outcome = set.add(chosen, new, Update::default(), &settings);
+                    let update = random_update(&mut rng);
                     assert_eq!(
-                        outcome,
-                        Update::default().decide(model.insert(chosen.clone(), new), new)
+                        set.add(chosen, new, update, &settings),
+                        add_to_model(&mut model, chosen, new, update),
+                        "{update:?}"
                     );
                 } else {
                     assert_eq!(
@@ -280,9 +317,9 @@ fn batches_pops_and_long_removals_match_a_model() {
                 (0..count).map(scored).collect()
             };
             let (added, removed) = (batch(members.len() / 4), batch(40));
-            let wanted = added.iter().map(|&(new, member)| {
-                Update::default().decide(model.insert(member.to_vec(), new), new)
-            });
+            let wanted = added
+                .iter()
+                .map(|&(new, member)| add_to_model(&mut model, member, new, Update::default()));
             let mut outcomes = Vec::new();
             set.add_many(&added, Update::default(), &settings, |outcome| outcomes.push(outcome));
             assert_eq!(kinds(outcomes.into_iter()), kinds(wanted));
