@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
-use cuckoo_trie::Codec;
+use cuckoo_trie::codec::Codec;
 use redis_module::raw::{self, RedisModuleString};
 
 use super::keyspace::OpenKey;

@@ -179,19 +179,8 @@ pub(crate) fn leading_word(bytes: &[u8]) -> u64 {
 
 /// The first eight bytes, padded with zeros, as a little-endian number.
 #[inline]
-pub fn padded_word(bytes: &[u8]) -> u64 {
+pub(crate) fn padded_word(bytes: &[u8]) -> u64 {
     if bytes.len() >= 8 { word::<8>(bytes, 0) } else { short_word(bytes) }
-}
-
-/// The number whose digits are the bytes of a little-endian word, the first the most significant. The
-/// radix is at most 16.
-#[inline(always)]
-pub fn join_digits(digits: u64, radix: u64) -> u64 {
-    // One product adds each part, times its unit, to the part above.
-    let join = |parts: u64, bits: u32, unit: u64| parts.wrapping_mul(unit << bits | 1) >> bits;
-    let pairs = join(digits, 8, radix) & 0x00ff_00ff_00ff_00ff;
-    let quartets = join(pairs, 16, radix.pow(2)) & 0x0000_ffff_0000_ffff;
-    join(quartets, 32, radix.pow(4))
 }
 
 /// Fewer than eight bytes as a little-endian number.

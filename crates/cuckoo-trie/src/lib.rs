@@ -3,7 +3,7 @@
 mod access;
 mod arch;
 mod check;
-mod codec;
+pub mod codec;
 mod collection;
 mod concurrent;
 mod directory;
@@ -27,19 +27,12 @@ mod sync;
 mod table;
 mod techniques;
 
-#[doc(hidden)]
-pub use arch::{prefetch, prefetch_lines};
-#[doc(hidden)]
-pub use codec::{Codec, Corpus, Learner, Verdict};
+pub use arch::prefetch;
 pub use concurrent::{CuckooTrie, Pinned};
 #[doc(hidden)]
 pub use directory::Walks;
 pub use key::Key;
-#[doc(hidden)]
-pub use key::{join_digits, padded_word};
 pub use key_range::KeyRange;
-#[doc(hidden)]
-pub use memory::size_class;
 pub use options::Options;
 pub use range_scan::RangeScan;
 #[doc(hidden)]

@@ -11,7 +11,7 @@ use crate::codec::Codec;
 use crate::directory::Shards;
 use crate::hints::LookAhead;
 use crate::record::Record;
-use crate::records::{Layout, Packed, PackedKey, Plain, Records};
+use crate::records::{FromStored, Layout, Packed, PackedKey, Plain, Records};
 use crate::shard::Shard;
 
 /// Which way a scan goes.
@@ -73,7 +73,7 @@ impl<'a, L: Layout> Entry<'a, L> {
     /// The key: a [`Key`](crate::Key), or in a packed trie a [`PackedKey`](crate::PackedKey).
     #[inline(always)]
     pub fn key(&self) -> L::Key<'a> {
-        L::key(self.whole_key())
+        FromStored::from_stored(self.whole_key())
     }
 
     /// The value.
@@ -84,8 +84,7 @@ impl<'a, L: Layout> Entry<'a, L> {
 }
 
 impl<'a> Entry<'a, Packed> {
-    /// What the keys of its shard are packed with.
-    #[doc(hidden)]
+    /// The codec of the key and its neighbours, if they have one.
     #[inline]
     pub fn codec(&self) -> Option<&'a Arc<Codec>> {
         self.shard.records().style()?.codec.as_ref()

@@ -129,7 +129,7 @@ impl Mirror {
             }
             assert!(
                 self.trie
-                    .best(ranks, direction, count)
+                    .first_by_value(ranks, direction, count)
                     .into_iter()
                     .map(pair)
                     .eq(wanted.into_iter().take(count))
@@ -249,7 +249,7 @@ fn threads_read_snapshots_while_the_writer_goes_on() {
                 for (rank, (key, &value)) in then.iter().enumerate() {
                     assert_eq!((snapshot.rank(key), snapshot.get(key)), (Ok(rank), Some(value)));
                 }
-                let best = snapshot.best(0..then.len(), Direction::Reverse, 1);
+                let best = snapshot.first_by_value(0..then.len(), Direction::Reverse, 1);
                 assert_eq!(best.first().map(Entry::value), then.values().max().copied());
                 assert!(snapshot.iter().map(pair).eq(then));
             });

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cuckoo_trie::Codec;
+use cuckoo_trie::codec::Codec;
 
 use crate::by_score::RunsBuilder;
 use crate::flat::Flat;

@@ -35,7 +35,7 @@ impl SortedSet {
     pub fn member_bytes(&self) -> usize {
         match self.view() {
             View::Flat(flat) => flat.member_lens().sum(),
-            View::Trie(set) => set.trie().key_bytes(),
+            View::Trie(set) => set.trie().stats().unpacked_bytes,
             View::Runs(set) => set.member_bytes(),
         }
     }

@@ -5,7 +5,7 @@ use std::iter::Peekable;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use cuckoo_trie::Codec;
+use cuckoo_trie::codec::Codec;
 
 use super::{Key, Member, Score, SortedSet, View};
 

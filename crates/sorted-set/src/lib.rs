@@ -8,6 +8,7 @@ mod buffer;
 mod builder;
 mod by_name;
 mod by_score;
+mod bytes;
 mod cursor;
 mod encoding;
 mod flat;
@@ -49,7 +50,7 @@ pub use update::{Outcome, Update};
 
 use std::sync::Arc;
 
-use cuckoo_trie::Codec;
+use cuckoo_trie::codec::Codec;
 
 use by_name::Indexed;
 use by_score::Runs;

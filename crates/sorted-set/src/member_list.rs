@@ -3,7 +3,7 @@
 use std::ptr;
 use std::sync::Arc;
 
-use cuckoo_trie::Codec;
+use cuckoo_trie::codec::Codec;
 
 use super::{Direction, Key, Score};
 

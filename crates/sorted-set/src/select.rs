@@ -120,7 +120,7 @@ impl SortedSet {
             View::Trie(set) if set.has_equal_scores() => self.select(&range(everything.bounds)),
             View::Trie(set) => {
                 let count = offset.saturating_add(limit);
-                let best = set.trie().best(self.ranks(&everything), direction, count);
+                let best = set.trie().first_by_value(self.ranks(&everything), direction, count);
                 Selection::listed(best.into_iter().skip(offset).map(member_of), Direction::Forward)
             }
             View::Flat(_) | View::Runs(_) => {

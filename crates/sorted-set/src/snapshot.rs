@@ -4,7 +4,8 @@ use std::hash::{BuildHasher, RandomState};
 use std::ops::ControlFlow;
 use std::sync::{Arc, LazyLock};
 
-use cuckoo_trie::{Codec, Packed};
+use cuckoo_trie::Packed;
+use cuckoo_trie::codec::Codec;
 
 use super::by_score::Store;
 use super::select::member_of;

@@ -1,7 +1,5 @@
 //! Integers, scores and timeouts.
 
-use cuckoo_trie::join_digits;
-
 use super::strtod::strtod;
 use super::{Error, Parsed};
 use sorted_set::Score;
@@ -43,7 +41,10 @@ fn leading_digits(word: &[u8; 8], count: usize) -> Option<u64> {
     let units = u64::from_le_bytes(*word) ^ (u64::from(b'0') * EACH_BYTE);
     let units = units.unbounded_shl(64 - 8 * count as u32);
     let strays = (units | units.wrapping_add(6 * EACH_BYTE)) & (0xf0 * EACH_BYTE);
-    (strays == 0).then_some(join_digits(units, 10))
+    // Each product joins neighbours: digits into pairs, pairs into fours, and those into one number.
+    let pairs = units.wrapping_mul(10 << 8 | 1) >> 8 & 0x00ff_00ff_00ff_00ff;
+    let fours = pairs.wrapping_mul(100 << 16 | 1) >> 16 & 0x0000_ffff_0000_ffff;
+    (strays == 0).then_some(fours.wrapping_mul(10_000 << 32 | 1) >> 32)
 }
 
 #[inline]

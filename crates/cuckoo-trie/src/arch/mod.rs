@@ -18,31 +18,38 @@ pub(crate) use portable::matching_lanes;
 #[cfg(not(target_arch = "x86_64"))]
 pub(crate) use portable::{read_hex, shared_in_blocks, spell_hex};
 #[cfg(target_arch = "x86_64")]
-pub use x86_64::prefetch;
-#[cfg(target_arch = "x86_64")]
-pub(crate) use x86_64::{matching_lanes, read_hex, shared_in_blocks, spell_hex};
+pub(crate) use x86_64::{matching_lanes, prefetch_address, read_hex, shared_in_blocks, spell_hex};
 
-/// Asks for the cache line at `address` without waiting for it.
+/// Asks for the cache line at any address, without waiting for it.
 #[cfg(target_arch = "aarch64")]
-#[allow(unsafe_code, clippy::not_unsafe_ptr_arg_deref)]
+#[allow(unsafe_code)]
 #[inline]
-pub fn prefetch<T>(address: *const T) {
+pub(crate) fn prefetch_address(address: usize) {
     // SAFETY: `prfm` is a hint. It cannot fault and changes no state that a program can see.
     unsafe {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, preserves_flags));
     }
 }
 
-/// Does nothing on this architecture.
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-pub fn prefetch<T>(_address: *const T) {}
+pub(crate) fn prefetch_address(_address: usize) {}
 
-/// Starts to fetch the first `bytes` of a value, so that its lines arrive together.
+/// Starts to fetch the first `bytes` of a value into the cache, and does not wait for them.
+///
+/// It is only a hint, so any number of bytes is allowed, and on some processors it does nothing. With
+/// it a second index on a [`RankedTrie`](crate::RankedTrie) can overlap its own reads with the trie's.
 #[inline]
-pub fn prefetch_lines<T>(value: &T, bytes: usize) {
+pub fn prefetch<T: ?Sized>(value: &T, bytes: usize) {
+    let start = std::ptr::from_ref(value).addr();
     for offset in (0..bytes).step_by(crate::memory::LINE_BYTES) {
-        prefetch(std::ptr::from_ref(value).wrapping_byte_add(offset));
+        prefetch_address(start.wrapping_add(offset));
     }
+}
+
+/// Starts to fetch the cache line in which a value starts.
+#[inline]
+pub(crate) fn prefetch_line<T: ?Sized>(value: &T) {
+    prefetch_address(std::ptr::from_ref(value).addr());
 }
 
 #[cfg(test)]

@@ -3,14 +3,11 @@
 
 use std::arch::x86_64 as sse;
 
-/// Asks for the cache line at `address` without waiting for it. Any address is allowed.
-///
-/// A second index on a [`RankedTrie`](crate::RankedTrie) can overlap its own reads with it.
-#[allow(clippy::not_unsafe_ptr_arg_deref)]
+/// Asks for the cache line at any address, without waiting for it.
 #[inline]
-pub fn prefetch<T>(address: *const T) {
+pub(crate) fn prefetch_address(address: usize) {
     // SAFETY: a prefetch is a hint and cannot fault, whatever the address.
-    unsafe { sse::_mm_prefetch::<{ sse::_MM_HINT_T0 }>(address.cast()) }
+    unsafe { sse::_mm_prefetch::<{ sse::_MM_HINT_T0 }>(std::ptr::without_provenance(address)) }
 }
 
 /// Returns one bit for each of the first six 16-bit lanes that equals `wanted`.

@@ -35,8 +35,8 @@ pub trait Corpus {
     fn bytes(&self) -> usize;
     /// Whether the keys are packed with a trained codec now.
     fn has_codec(&self) -> bool;
-    /// Puts the key with this rank in the empty `text` and returns the bytes that it takes now, unless it
-    /// is too long to be packed.
+    /// Puts a key in the empty `text` and returns the bytes that it is stored in now, or `None` if it is
+    /// too long to be packed. `rank` is below [`keys`](Self::keys), in any order of them.
     fn read(&self, rank: usize, text: &mut Vec<u8>) -> Option<usize>;
 }
 
@@ -48,7 +48,11 @@ pub enum Verdict {
     GiveUp,
 }
 
-/// Reviews one collection's keys as they change.
+/// Decides when one collection of keys should be packed with a new codec, and trains it.
+///
+/// The collection reports its writes to [`count_written`](Self::count_written), and calls
+/// [`step`](Self::step) now and then. After writes in proportion to its size, a review samples the keys,
+/// trains a codec if they have changed, and may end in a [`Verdict`].
 #[derive(Clone)]
 pub struct Learner {
     /// A codec is worth its time if it saves this many bytes on a key.
@@ -121,7 +125,8 @@ impl Learner {
         self.written += bytes;
     }
 
-    /// Takes a step of the review, or starts one if it is due.
+    /// Takes a short step of the review, or starts one if it is due. Only the last step can give a
+    /// verdict, and none means that the keys stay as they are.
     pub fn step(&mut self, corpus: &dyn Corpus) -> Option<Verdict> {
         let next = match self.phase.take().map(|phase| *phase) {
             None if self.written < self.floor.max(corpus.bytes() / REVIEW_SHARE) => None,

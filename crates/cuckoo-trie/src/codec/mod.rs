@@ -1,11 +1,26 @@
 //! Packing keys with a table of frequent strings, each of which becomes one byte.
 //!
-//! The scheme is that of FSST (Boncz, Neumann and Leis, VLDB 2020): every key unpacks by itself, at
-//! a load and a store for each code. Here strings are twice as long, and [`runs`] of digits have codes
-//! too. The `fsst-rs` crate needs about 160 KiB for an encoder and trains in one step of milliseconds.
-//! This one fits in 8 KiB, which a set of a thousand keys can afford, and trains in short steps.
+//! A [`Packed`](crate::Packed) trie does this by itself. This module is for a program that stores or
+//! moves keys without unpacking them, or packs a collection of its own, for which a [`Learner`] trains
+//! a [`Codec`].
 //!
-//! What the codes mean is part of the module's stored format. How they are chosen is not.
+//! The scheme is that of FSST (Boncz, Neumann and Leis, VLDB 2020): every key unpacks by itself, at
+//! a load and a store for each code. Here strings are twice as long, and runs of hex, UUIDs and base64
+//! have codes too. The `fsst-rs` crate needs about 160 KiB for an encoder and trains in one step of
+//! milliseconds. This one fits in 8 KiB, which a thousand keys can afford, and trains in short steps.
+//!
+//! Codes may be stored together with their codec's [`parts`](Codec::parts): later releases unpack them
+//! alike. Which codes a text gets, and what a learner decides, may change.
+//!
+//! ```
+//! use cuckoo_trie::codec::Codec;
+//!
+//! let (codec, mut codes, mut text) = (Codec::for_digits(), Vec::new(), Vec::new());
+//! codec.pack(b"f81d4fae-7dec-11d0-a765-00a0c91e6bf6", &mut codes);
+//! assert_eq!(codes.len(), 18);
+//! assert!(codec.unpack(&codes, &mut text));
+//! assert_eq!(text, b"f81d4fae-7dec-11d0-a765-00a0c91e6bf6");
+//! ```
 
 mod learner;
 mod runs;
@@ -70,10 +85,10 @@ fn padded(string: &[u8]) -> Option<Symbol> {
 }
 
 impl Codec {
-    /// The memory of a shared codec.
+    /// The memory that a codec takes in an `Arc`.
     pub const BYTES: usize = size_of::<Self>() + 16;
 
-    /// The codec whose [`parts`](Self::parts) these are, if there can be one.
+    /// The codec whose [`parts`](Self::parts) these are, or `None` if no codec has such parts.
     pub fn from_parts<'a>(
         alphabets: u8,
         strings: impl IntoIterator<Item = &'a [u8]>,
@@ -86,7 +101,8 @@ impl Codec {
             .then_some(Self { table, alphabets: Alphabets(alphabets) })
     }
 
-    /// The kinds of run that it looks for, and the string of each code.
+    /// All that defines the codec: a bit for each kind of run of digits that it looks for, and the
+    /// string of each code.
     pub fn parts(&self) -> (u8, impl ExactSizeIterator<Item = &[u8]>) {
         let symbols = (0..self.table.len() as u8).map(|code| self.table.symbol(code));
         (self.alphabets.0, symbols.map(|(bytes, len)| &bytes[..len]))
@@ -144,7 +160,8 @@ impl Codec {
         });
     }
 
-    /// The same, but gives up at the first byte that has no code. Returns whether it got to the end.
+    /// Appends the codes for `text` up to the first byte that would take two, since the codec has no
+    /// string for it. Returns whether it got to the end.
     pub fn pack_if_known(&self, text: &[u8], codes: &mut Vec<u8>) -> bool {
         let mut codes = Tail::new(codes, 2 * text.len() + Run::MAX_SIZE);
         let outcome = self.parse(text, |part| match part {
@@ -188,7 +205,7 @@ impl Codec {
         }
     }
 
-    /// Appends the text for `codes`. Returns false if they are not this codec's.
+    /// Appends the text for `codes`. Returns false, with part of it appended, if they are not valid.
     #[inline]
     pub fn unpack(&self, mut codes: &[u8], text: &mut Vec<u8>) -> bool {
         if runs::append_whole_uuid(codes, text) {

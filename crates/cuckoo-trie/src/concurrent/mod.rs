@@ -146,14 +146,13 @@ impl CuckooTrie {
         self.len() == 0
     }
 
-    /// The bytes that rebuilds have read so far. For tests.
-    #[doc(hidden)]
+    /// The bytes that rebuilding shards has copied so far, which is the hidden cost of writes.
     pub fn copied_bytes(&self) -> usize {
         self.rebuilder.copied_bytes()
     }
 
-    /// Checks every structural invariant, and names the first that is broken. For tests.
-    #[doc(hidden)]
+    /// Checks every invariant of the structure, and names the first that is broken. It reads the
+    /// whole trie, and is meant for tests.
     pub fn check(&mut self) -> Result<(), &'static str> {
         self.directory.reader().visit().check(false)
     }

@@ -77,7 +77,7 @@ impl WordTree {
         let (Some(first), Some(last)) = (fences.get(1), fences.last()) else {
             return Self::default();
         };
-        fences.iter().for_each(|fence| crate::arch::prefetch(fence.as_ptr()));
+        fences.iter().for_each(|fence| crate::arch::prefetch_line::<[u8]>(fence));
         let levels = (shared_len(first, last) / WORD_BYTES).min(MAX_LEVELS);
         let shared: Box<[_]> = (0..levels).map(|level| word_at(first, level)).collect();
         let (mut words, mut ways) =

@@ -1,7 +1,5 @@
 //! Reading the start of a key as a number.
 
-use crate::key::join_digits;
-
 const EACH_BYTE: u64 = u64::MAX / 255;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -25,6 +23,17 @@ impl Radix {
         let digits = low_nibbles(low_nibbles(word) + 9 * (word >> 6 & EACH_BYTE));
         join_digits(digits, self as u64) as u32
     }
+}
+
+/// The number whose digits are the bytes of a little-endian word, the first the most significant.
+#[inline]
+fn join_digits(digits: u64, radix: u64) -> u64 {
+    debug_assert!(radix <= 16, "a pair of digits must fit in a byte");
+    // One product adds each part, times its unit, to the part above.
+    let join = |parts: u64, bits: u32, unit: u64| parts.wrapping_mul(unit << bits | 1) >> bits;
+    let pairs = join(digits, 8, radix) & 0x00ff_00ff_00ff_00ff;
+    let quartets = join(pairs, 16, radix.pow(2)) & 0x0000_ffff_0000_ffff;
+    join(quartets, 32, radix.pow(4))
 }
 
 #[cfg(test)]

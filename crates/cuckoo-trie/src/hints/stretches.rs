@@ -86,7 +86,7 @@ impl Stretches {
         records.prefetch(record);
         let stretch = R::offset(record) >> self.shift;
         if let (true, Some(first)) = (LOOK_AHEAD, self.firsts.get(stretch)) {
-            crate::arch::prefetch(first);
+            crate::arch::prefetch_line(first);
             self.prefetch_stretch(records, stretch);
         }
     }

@@ -113,7 +113,7 @@ impl Arena {
     /// Starts to fetch the line at any offset.
     #[inline]
     pub(crate) fn prefetch(&self, at: usize) {
-        arch::prefetch(self.0.start().as_ptr().wrapping_add(at));
+        arch::prefetch_address(self.0.address().wrapping_add(at));
     }
 
     /// Brings up to `len` bytes from the start into the cache, while nobody is writing. As many

@@ -93,26 +93,27 @@ impl Chunk {
         Some(self.region.region().at(offset + room - len))
     }
 
-    fn offset(&self, start: NonNull<u8>) -> usize {
-        start.addr().get() - self.addresses().start
+    fn offset(&self, address: usize) -> usize {
+        debug_assert!(self.addresses().contains(&address));
+        address - self.addresses().start
     }
 
     /// The free bytes that follow a part.
-    pub(super) fn gap_after(&self, start: NonNull<u8>, len: usize) -> usize {
-        self.gaps.get(&(self.offset(start) + len)).copied().unwrap_or(0)
+    pub(super) fn gap_after(&self, address: usize, len: usize) -> usize {
+        self.gaps.get(&(self.offset(address) + len)).copied().unwrap_or(0)
     }
 
     /// Adds some of those to it.
-    pub(super) fn extend(&mut self, start: NonNull<u8>, len: usize, more: usize) {
-        let end = self.offset(start) + len;
+    pub(super) fn extend(&mut self, address: usize, len: usize, more: usize) {
+        let end = self.offset(address) + len;
         let room = self.remove_gap(end);
         self.add_gap(end + more, room.checked_sub(more).expect("the gap is long enough"));
         self.leased += more;
     }
 
     /// Takes back what `take` gave out.
-    pub(super) fn give_back(&mut self, start: NonNull<u8>, len: usize) {
-        let mut offset = self.offset(start);
+    pub(super) fn give_back(&mut self, address: usize, len: usize) {
+        let mut offset = self.offset(address);
         let end = offset + len + self.remove_gap(offset + len);
         if let Some((&before, &room)) = self.gaps.range(..offset).next_back()
             && before + room == offset
@@ -149,11 +150,11 @@ mod tests {
     #[test]
     fn parts_never_overlap_and_all_join_again() {
         let (mut rng, mut chunk) = (fastrand::Rng::with_seed(1), Chunk::new(1 << 16));
-        let mut taken: Vec<(NonNull<u8>, usize)> = Vec::new();
+        let mut taken: Vec<(usize, usize)> = Vec::new();
         for _ in 0..2000 {
             let len = 64 * rng.usize(1..40);
             match chunk.take(len) {
-                Some(start) => taken.push((start, len)),
+                Some(start) => taken.push((start.addr().get(), len)),
                 None => {
                     let (start, len) = taken.swap_remove(rng.usize(..taken.len()));
                     chunk.give_back(start, len);
@@ -165,7 +166,7 @@ mod tests {
                 }
             }
             taken.sort();
-            assert!(taken.is_sorted_by(|a, b| a.0.addr().get() + a.1 <= b.0.addr().get()));
+            assert!(taken.is_sorted_by(|a, b| a.0 + a.1 <= b.0));
         }
         taken.into_iter().for_each(|(start, len)| chunk.give_back(start, len));
         assert_eq!((chunk.leased(), chunk.best_gap(1)), (0, Some((1 << 16, 0))));

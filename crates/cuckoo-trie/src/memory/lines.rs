@@ -170,11 +170,11 @@ impl Lines {
 
     #[inline]
     pub(crate) fn prefetch_bucket(&self, index: u32) {
-        arch::prefetch(self.first.as_ptr().wrapping_add(index as usize));
+        arch::prefetch_address(self.first.as_ptr().wrapping_add(index as usize).addr());
     }
 
     #[inline]
     pub(crate) fn prefetch_cell(&self, index: usize) {
-        arch::prefetch(self.cells().as_ptr().wrapping_add(index));
+        arch::prefetch_address(self.cells().as_ptr().wrapping_add(index).addr());
     }
 }

@@ -16,6 +16,6 @@ pub(crate) use tail::Tail;
 pub(crate) const LINE_BYTES: usize = 64;
 
 /// Rounds up to one of four sizes per doubling, as common allocators do, so that none is wasted.
-pub fn size_class(bytes: usize) -> usize {
+pub(crate) fn size_class(bytes: usize) -> usize {
     bytes.next_multiple_of(1 << (bytes.max(64).ilog2() - 2))
 }

@@ -213,14 +213,14 @@ impl State {
         }
     }
 
-    fn chunk_of(&self, start: NonNull<u8>) -> usize {
-        let holds = |chunk: &Chunk| chunk.addresses().contains(&start.addr().get());
+    fn chunk_of(&self, address: usize) -> usize {
+        let holds = |chunk: &Chunk| chunk.addresses().contains(&address);
         self.chunks.iter().position(holds).expect("the chunk is kept")
     }
 
-    fn give_back(&mut self, start: NonNull<u8>, len: usize) {
-        self.loosened = self.chunk_of(start);
-        self.chunks[self.loosened].give_back(start, len);
+    fn give_back(&mut self, address: usize, len: usize) {
+        self.loosened = self.chunk_of(address);
+        self.chunks[self.loosened].give_back(address, len);
         self.spare_bytes += len;
     }
 
@@ -263,6 +263,11 @@ impl Lease {
     }
 
     #[inline]
+    pub(super) fn address(&self) -> usize {
+        self.start.addr().get()
+    }
+
+    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.len
     }
@@ -278,8 +283,8 @@ impl Lease {
         let (chunk, room) = match &self.source.own {
             Some(region) => (None, region.len()),
             None => {
-                let index = state.chunk_of(self.start);
-                (Some(index), self.len + state.chunks[index].gap_after(self.start, self.len))
+                let index = state.chunk_of(self.address());
+                (Some(index), self.len + state.chunks[index].gap_after(self.address(), self.len))
             }
         };
         let len = room.min(lens.end().next_multiple_of(LINE_BYTES));
@@ -288,7 +293,7 @@ impl Lease {
         };
         match chunk {
             Some(index) => {
-                state.chunks[index].extend(self.start, self.len, more);
+                state.chunks[index].extend(self.address(), self.len, more);
                 state.spare_bytes -= more;
             }
             None => {
@@ -302,7 +307,7 @@ impl Lease {
 
     pub(crate) fn is_among(&self, misplaced: &Misplaced) -> bool {
         match misplaced {
-            Misplaced::Within(addresses) => addresses.contains(&self.start.addr().get()),
+            Misplaced::Within(addresses) => addresses.contains(&self.address()),
             Misplaced::Loose(room) => self.source.own.is_some() && self.len <= *room,
             Misplaced::Soon => false,
         }
@@ -318,7 +323,7 @@ impl Drop for Lease {
                 state.loose_bytes -= self.len;
                 state.rounding_bytes -= region.len() - self.len;
             }
-            None => state.give_back(self.start, self.len),
+            None => state.give_back(self.address(), self.len),
         }
         state.free_if_drained();
     }

@@ -23,7 +23,7 @@ pub(super) fn packed(seed: u64) {
         let mut by_value = Pairs::from_iter(map.clone());
         by_value.sort_by_key(|&(_, value)| value);
         by_value.truncate(3);
-        assert_eq!(pairs(trie.best(0..trie.len(), Direction::Forward, 3)), by_value);
+        assert_eq!(pairs(trie.first_by_value(0..trie.len(), Direction::Forward, 3)), by_value);
     });
 }
 

@@ -45,9 +45,15 @@ struct Search<'a> {
 }
 
 impl RankedTrie<Packed> {
-    /// The first `count` of the entries with these ranks, in order of value and then key.
-    #[doc(hidden)]
-    pub fn best(
+    /// Of the entries whose keys have these ranks, the `count` that come first in order of value and
+    /// then key, going in `direction`.
+    ///
+    /// It reads a bound for each shard in the range, and a few dozen entries for each result.
+    ///
+    /// # Panics
+    ///
+    /// If one of the ranks does not exist.
+    pub fn first_by_value(
         &self,
         ranks: Range<usize>,
         direction: Direction,

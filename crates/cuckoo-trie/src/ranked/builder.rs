@@ -64,35 +64,37 @@ impl Builder<Packed> {
         Self::start(options)
     }
 
-    /// Gives the entries from about here on room for tags.
-    #[doc(hidden)]
+    /// Gives room for a [tag](RankedTrie::set_tag) to all later entries, and perhaps to some earlier
+    /// ones. That saves rebuilding them when they get one.
     pub fn reserve_tags(&mut self) {
         self.trie.packer.set_has_tags(true);
     }
 
-    /// Trains no codec that would not pay on so many keys.
-    #[doc(hidden)]
+    /// Says that at most so many keys are coming, so that no codec is trained that would not pay on
+    /// them. With zero, none is.
     pub fn train_for(&mut self, keys: usize) {
         self.most_keys = keys;
     }
 
-    /// Packs the keys from about here on with this codec, and trains none.
-    #[doc(hidden)]
+    /// Packs all later keys with this codec, and perhaps some earlier ones. None is trained.
     pub fn set_codec(&mut self, codec: Arc<Codec>) {
         self.staged.set_codec(codec);
         self.offer = None;
     }
 
-    /// The same only where the codec packs the keys as well as it did those that come with its codes.
-    #[doc(hidden)]
+    /// As [`set_codec`](Self::set_codec), but only where the codec packs the keys about as well as it did
+    /// those that are pushed with its codes. Elsewhere one is trained as usual.
     pub fn offer_codec(&mut self, codec: Arc<Codec>) {
         self.staged.set_codec(codec);
         self.offer = Some((0, 0));
     }
 
-    /// Adds a key that need not be packed if it comes with `codes`: that codec's for all after so many
-    /// bytes.
-    #[doc(hidden)]
+    /// As [`push`](Self::push), for a key that may have been packed before with the codec last set or
+    /// offered. `codes` then has the length of a prefix of the key, and the codes of the rest, which saves
+    /// packing it again.
+    ///
+    /// Wrong codes are a logic error. They may lead to panics or wrong keys, but not to undefined
+    /// behaviour.
     #[inline]
     pub fn push_packed(
         &mut self,

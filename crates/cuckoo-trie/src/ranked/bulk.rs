@@ -113,8 +113,8 @@ impl<L: Layout> RankedTrie<L> {
         end.saturating_sub(start)
     }
 
-    /// The same for the keys of a range of ranks, all of which exist.
-    #[doc(hidden)]
+    /// Removes the keys with these ranks, as [`remove_range`](Self::remove_range) would. Does nothing
+    /// unless all of the ranks exist.
     pub fn remove_ranks(&mut self, ranks: Range<usize>) {
         let find = |rank: Option<usize>| self.shards.counts().find(rank?);
         let (Some((first, kept)), Some((last, last_rank))) =
@@ -138,8 +138,8 @@ impl<L: Layout> RankedTrie<L> {
         self.count_write(ranks.len() * DROPPED_KEY_LEN);
     }
 
-    /// Removes the entries of distinct handles.
-    #[doc(hidden)]
+    /// Removes many entries, faster than by their keys. Giving an entry twice is the same error as giving
+    /// a stale handle.
     pub fn remove_handles(&mut self, mut handles: Vec<Handle>) {
         group_by_shard(&mut handles);
         // Shards merge only at the end, since that would move entries that are still to go.

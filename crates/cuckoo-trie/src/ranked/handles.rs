@@ -107,8 +107,8 @@ impl<L: Layout> RankedTrie<L> {
         old
     }
 
-    /// Sets an entry's value and returns the handle that it has afterwards.
-    #[doc(hidden)]
+    /// Sets an entry's value and returns the handle that it has afterwards, which in a packed trie may
+    /// be another.
     #[inline]
     pub fn set_value_moving(&mut self, handle: Handle, value: u64) -> Handle {
         loop {
@@ -151,9 +151,8 @@ impl<L: Layout> RankedTrie<L> {
         self.moves.extend((tag != 0).then_some(Move { tag, from, to }));
     }
 
-    /// Makes sure that tagging an entry, or any other in its shard, will move none. Returns the handle
-    /// that it has afterwards. The entries that move had no tags.
-    #[doc(hidden)]
+    /// Makes room for an entry's tag, so that setting it moves no entry. Returns the handle that it has
+    /// afterwards. Only entries without tags move, and only in a packed trie.
     #[inline]
     pub fn reserve_tag(&mut self, handle: Handle) -> Handle {
         self.packer.set_has_tags(true);
@@ -163,8 +162,7 @@ impl<L: Layout> RankedTrie<L> {
         }
     }
 
-    /// The same for all entries.
-    #[doc(hidden)]
+    /// Makes room for a tag in every entry, as [`reserve_tag`](Self::reserve_tag) does in one.
     pub fn reserve_tags(&mut self) {
         let mut next = 0;
         self.packer.set_has_tags(true);
@@ -177,17 +175,10 @@ impl<L: Layout> RankedTrie<L> {
         }
     }
 
-    /// Lets a packed trie's rebuilds drop all tags, until one is set again.
-    #[doc(hidden)]
+    /// Says that tags are no longer needed. A packed trie then drops them as it rebuilds its shards, and
+    /// saves their room, until a tag is set or reserved again.
     pub fn forget_tags(&mut self) {
         self.packer.set_has_tags(false);
-    }
-
-    /// Whether there are any moves to take.
-    #[doc(hidden)]
-    #[inline]
-    pub fn has_moves(&self) -> bool {
-        !self.moves.is_empty()
     }
 
     /// The moves of tagged entries since the last call, oldest first.

@@ -72,8 +72,7 @@ impl RankedTrie<Packed> {
         Builder::packed(options).finish()
     }
 
-    /// The codec of its newest shards.
-    #[doc(hidden)]
+    /// The codec that the trie has learnt most recently, if any. Some keys may still have an older one.
     pub fn codec(&self) -> Option<&Arc<Codec>> {
         self.packer.codec()
     }
@@ -261,8 +260,8 @@ impl<L: Layout> RankedTrie<L> {
         Scan::from_record::<Exclusive>(&self.shards, (index, shard), record, direction)
     }
 
-    /// Checks every structural invariant, and names the first that is broken. For tests.
-    #[doc(hidden)]
+    /// Checks every invariant of the structure, and names the first that is broken. It reads the
+    /// whole trie, and is meant for tests.
     pub fn check(&self) -> Result<(), &'static str> {
         self.shards.check(true)?;
         self.shards.check_totals()

@@ -25,6 +25,9 @@ pub struct Stats {
     pub directory_bytes: usize,
     /// How much more the keys would take if they were not [packed](crate::Packed).
     pub saved_bytes: usize,
+    /// What all entries would take with their keys written out in full. It is at least the length of
+    /// the keys together.
+    pub unpacked_bytes: usize,
 }
 
 impl<L: Layout> RankedTrie<L> {
@@ -44,7 +47,10 @@ impl<L: Layout> RankedTrie<L> {
             stats.slots += shard.table().slots();
             stats.table_bytes += shard.table_bytes();
             stats.record_bytes += shard.record_bytes();
-            stats.saved_bytes += shard.records().saved_bytes();
+            let (records, prefixes) = (shard.records(), shard.prefix().len() * shard.len());
+            stats.saved_bytes += records.saved_bytes();
+            stats.unpacked_bytes +=
+                records.unpacked_bytes() + records.usage().long_live() + prefixes;
         }
         stats.directory_bytes = self.shards.bytes() + self.packer.bytes(shards)
             - stats.table_bytes
@@ -52,18 +58,8 @@ impl<L: Layout> RankedTrie<L> {
         stats
     }
 
-    /// The length of all keys together, and of their records' headers, in the same time.
-    #[doc(hidden)]
-    pub fn key_bytes(&self) -> usize {
-        let sizes = self.shards.by_number(0).map(|shard| {
-            let (records, prefixes) = (shard.records(), shard.prefix().len() * shard.len());
-            records.unpacked_bytes() + records.usage().long_live() + prefixes
-        });
-        sizes.sum()
-    }
-
-    /// The bytes that rebuilds and growth have read so far. For tests.
-    #[doc(hidden)]
+    /// The bytes that growing, rebuilding and moving shards has copied so far, which is the hidden
+    /// cost of writes.
     pub fn copied_bytes(&self) -> usize {
         self.rebuilder.copied_bytes()
     }

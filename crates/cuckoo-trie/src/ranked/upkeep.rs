@@ -16,8 +16,8 @@ impl<L: Layout> RankedTrie<L> {
             || self.copies.have_gone()
     }
 
-    /// Whether that work is only to wait for another thread, which is getting memory ready.
-    #[doc(hidden)]
+    /// Whether the next [compaction step](Self::compact_step) would only wait for the thread that gets huge
+    /// pages ready. The caller may as well come back later.
     pub fn is_waiting(&self) -> bool {
         !self.packer.is_busy()
             && self.crowded.is_empty()
@@ -50,8 +50,8 @@ impl<L: Layout> RankedTrie<L> {
         self.can_tighten
     }
 
-    /// Whether a copy is alive, whose end may leave work for compaction steps.
-    #[doc(hidden)]
+    /// Whether a snapshot or a clone shares memory with the trie. Dropping the last may leave work for
+    /// [compaction steps](Self::compact_step).
     #[inline]
     pub fn is_shared(&self) -> bool {
         self.copies.are_alive()
@@ -64,9 +64,8 @@ impl<L: Layout> RankedTrie<L> {
         self.look_for_misplaced();
     }
 
-    /// Moves shard number `step`, if there is one, to fresh allocations. Handles stay. Returns whether
-    /// more steps follow.
-    #[doc(hidden)]
+    /// Moves part number `step` of the trie to fresh allocations, for an allocator that defragments that
+    /// way. Steps count from zero, and it returns whether more follow. Handles stay valid.
     pub fn reallocate(&mut self, step: usize) -> bool {
         if self.shards.get(step).is_some() {
             self.shards.reallocate(step as u32);

@@ -31,27 +31,33 @@ use crate::sync::Shared16;
 #[allow(private_bounds)]
 pub trait Layout: Records {
     /// How an entry lends its key.
-    type Key<'a>: Copy + std::fmt::Debug;
-
-    #[doc(hidden)]
-    fn key(whole: PackedKey<'_>) -> Self::Key<'_>;
+    type Key<'a>: Copy + std::fmt::Debug + FromStored<'a>;
 }
 
 impl Layout for Plain {
     type Key<'a> = Key<'a>;
-
-    #[inline]
-    fn key(whole: PackedKey<'_>) -> Key<'_> {
-        whole.plain().expect("plain records pack nothing")
-    }
 }
 
 impl Layout for Packed {
     type Key<'a> = PackedKey<'a>;
+}
 
+/// Makes the key that an entry lends from the form in which every layout can give it.
+pub(crate) trait FromStored<'a> {
+    fn from_stored(key: PackedKey<'a>) -> Self;
+}
+
+impl<'a> FromStored<'a> for Key<'a> {
     #[inline]
-    fn key(whole: PackedKey<'_>) -> PackedKey<'_> {
-        whole
+    fn from_stored(key: PackedKey<'a>) -> Self {
+        key.plain().expect("plain records pack nothing")
+    }
+}
+
+impl<'a> FromStored<'a> for PackedKey<'a> {
+    #[inline]
+    fn from_stored(key: Self) -> Self {
+        key
     }
 }
 

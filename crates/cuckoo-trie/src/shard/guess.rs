@@ -80,7 +80,7 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn start_fetching(&self, key: &[u8]) {
         self.prefetch_path(self.suffix_of(key));
-        crate::arch::prefetch(self.records.usage());
+        crate::arch::prefetch_line(self.records.usage());
         if let Some(spread) = self.spread.as_ref().filter(|spread| spread.has_maps()) {
             spread.prefetch_map(&self.table, self.suffix_of(key));
         }

@@ -70,7 +70,7 @@ impl<R: Records> Shard<R> {
         mut taken: Option<Taken<'_>>,
         limits: &Limits,
     ) -> Insertion {
-        arch::prefetch(self.records.usage());
+        arch::prefetch_line(self.records.usage());
         if let Some(shortage) = self.foreseen_shortage::<A>(arrival.key.len(), limits) {
             return self
                 .lookup::<A>(arrival.key)

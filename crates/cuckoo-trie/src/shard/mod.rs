@@ -136,7 +136,7 @@ impl<R: Records> Shard<R> {
     /// Starts to fetch the fields that reading an entry needs.
     #[inline]
     pub(crate) fn prefetch_for_entries(&self) {
-        crate::arch::prefetch_lines(&self.prefix_len, 2 * LINE_BYTES);
+        crate::arch::prefetch(&self.prefix_len, 2 * LINE_BYTES);
     }
 
     /// Brings all nodes and records into the cache. No other thread may be writing.
@@ -148,7 +148,7 @@ impl<R: Records> Shard<R> {
     /// Starts to fetch all the fields, most of which a write reads.
     #[inline]
     pub(crate) fn prefetch(&self) {
-        crate::arch::prefetch_lines(self, size_of::<Self>());
+        crate::arch::prefetch(self, size_of::<Self>());
     }
 }
 

@@ -59,7 +59,7 @@ impl<R: Records> Shard<R> {
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Option<Record> {
         let suffix = self.suffix_of(key);
-        arch::prefetch(self.records.usage());
+        arch::prefetch_line(self.records.usage());
         if !known.is_fetched {
             self.prefetch_path(suffix);
             self.prefetch_likely_records(suffix);

@@ -87,9 +87,7 @@ impl ScoreOrder {
             self.remove(trie, (old, member), tag);
         }
         let handle = trie.set_value_moving(handle, score.to_bits());
-        if trie.has_moves() {
-            self.follow(&trie.take_moves());
-        }
+        self.follow(&trie.take_moves());
         match self.whole_mut() {
             Some(tree) => tree.rescore(trie, &Target::new(score, member), route, handle),
             None => self.insert(trie, (score, member), route, handle),
@@ -98,7 +96,9 @@ impl ScoreOrder {
 
     #[inline]
     pub(super) fn follow(&mut self, moves: &[Move]) {
-        self.tree.follow(moves);
+        if !moves.is_empty() {
+            self.tree.follow(moves);
+        }
     }
 
     /// Looks at up to `budget` members and puts those of the backlog in the tree.

@@ -297,11 +297,9 @@ impl Indexed {
 
     #[inline(always)]
     pub(super) fn follow_moves(&mut self) {
-        if self.trie.has_moves() {
-            let moves = self.trie.take_moves();
-            if let Scores::Ordered(order) = &mut self.scores {
-                order.follow(&moves);
-            }
+        let moves = self.trie.take_moves();
+        if let Scores::Ordered(order) = &mut self.scores {
+            order.follow(&moves);
         }
     }
 

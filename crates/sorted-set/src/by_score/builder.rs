@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use cuckoo_trie::{Codec, Corpus, Learner, Packed};
+use cuckoo_trie::Packed;
+use cuckoo_trie::codec::{Codec, Corpus, Learner};
 
 use super::Runs;
 use super::directory::Directory;

@@ -3,10 +3,11 @@
 //! Every run and node knows its [`Link`], so a write that the locator has led to a run can correct
 //! the counts above it without a search.
 
-use cuckoo_trie::{Direction, padded_word};
+use cuckoo_trie::Direction;
 
 use super::shared::reallocate_list;
 use crate::Key;
+use crate::bytes::padded_word;
 
 const FANOUT: usize = 64;
 /// A node with no more children than this joins a sibling, if they leave this many slots free.

@@ -11,11 +11,12 @@
 
 use std::ops::Range;
 
-use cuckoo_trie::{prefetch, size_class};
+use cuckoo_trie::prefetch;
 use wide::{CmpEq, i32x8};
 
 use super::run::each_bit;
 use super::shared::{COUNT_BYTES, Shared, reallocate_list};
+use crate::bytes::size_class;
 
 const SLOTS: usize = 8;
 type Bucket = [u32; SLOTS];
@@ -171,8 +172,8 @@ impl Locator {
     #[inline]
     pub(super) fn prefetch(&self, hash: u64) {
         let probe = self.probe(hash);
-        let buckets = self.segment(probe.segment).as_ptr();
-        probe.buckets.into_iter().for_each(|bucket| prefetch(buckets.wrapping_add(bucket)));
+        let buckets = self.segment(probe.segment);
+        probe.buckets.into_iter().for_each(|bucket| prefetch(&buckets[bucket], 1));
     }
 
     /// Offers `look` each run that may have the hash, until it finds something.

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use cuckoo_trie::{Codec, Packed};
+use cuckoo_trie::Packed;
+use cuckoo_trie::codec::Codec;
 
 use crate::Key;
+use crate::bytes::size_class;
 
 /// A longer member is seldom all digits.
 const MAX_DIGITS_LEN: usize = 256;
@@ -78,6 +80,6 @@ impl Packing {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.0.as_ref().map_or(0, |_| cuckoo_trie::size_class(Codec::BYTES))
+        self.0.as_ref().map_or(0, |_| size_class(Codec::BYTES))
     }
 }

@@ -6,7 +6,8 @@
 
 use std::sync::Arc;
 
-use cuckoo_trie::{Corpus, Learner, Packed, Verdict};
+use cuckoo_trie::Packed;
+use cuckoo_trie::codec::{Corpus, Learner, Verdict};
 
 use super::Runs;
 use super::builder::Appender;

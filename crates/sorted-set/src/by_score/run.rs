@@ -11,12 +11,13 @@
 
 use std::ops::Range;
 
-use cuckoo_trie::{prefetch, size_class};
+use cuckoo_trie::prefetch;
 use wide::u8x16;
 
 use super::frame::Frame;
 use super::packing::Stored;
 use super::shared::{COUNT_BYTES, Shared};
+use crate::bytes::size_class;
 
 pub(super) const MAX_LEN: usize = 64;
 /// A run of several members has no more of their bytes than this, which bounds what a write moves. With
@@ -334,9 +335,7 @@ impl Run {
     #[inline]
     pub(super) fn prefetch(&self) {
         let len = if self.bytes.len() <= FETCHED_BYTES { self.bytes.len() } else { self.body_at() };
-        for at in (0..len).step_by(LINE_BYTES) {
-            prefetch(self.bytes.as_ptr().wrapping_add(at));
-        }
+        prefetch(&*self.bytes, len);
     }
 
     pub(super) fn reallocate(&mut self) {

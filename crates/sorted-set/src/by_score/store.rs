@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use arrayvec::ArrayVec;
-use cuckoo_trie::Codec;
+use cuckoo_trie::codec::Codec;
 
 use super::directory::{Link, RunId};
 use super::generation::Generation;

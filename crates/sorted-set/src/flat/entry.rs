@@ -10,8 +10,9 @@
 //! Any other is its bits without the zero bytes at their low end, after their length.
 
 use arrayvec::ArrayVec;
-use cuckoo_trie::Codec;
+use cuckoo_trie::codec::Codec;
 
+use crate::bytes::padded_word;
 use crate::{Buffer, Key, Member, Score};
 
 const PACKED: u8 = 1 << 5;
@@ -113,7 +114,7 @@ impl<'a> FlatEntry<'a> {
 
     #[inline]
     pub(crate) fn score(&self) -> Score {
-        let number = cuckoo_trie::padded_word(self.score);
+        let number = padded_word(self.score);
         let score = match self.is_float {
             true => f64::from_bits(number << (64 - 8 * self.score.len())),
             false => (number as u16).into(),

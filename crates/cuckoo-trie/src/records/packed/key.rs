@@ -26,15 +26,14 @@ impl<'a> PackedKey<'a> {
         Some(crate::Key::new(self.prefix, self.suffix.unpacked()?))
     }
 
-    /// The key that is `prefix` and then the text of `codes`, which must be the codec's.
-    #[doc(hidden)]
+    /// The key that is `prefix` and then the text of `codes`. If they are not valid for the codec, the
+    /// key ends where they stop making sense.
     #[inline]
     pub fn from_codes(prefix: &'a [u8], codec: &'a Codec, codes: &'a [u8]) -> Self {
         Self { prefix, suffix: Suffix::new(codes, Some(codec)) }
     }
 
-    /// The reverse, if the key is packed.
-    #[doc(hidden)]
+    /// The key's plain prefix, and the codec and codes of the rest, unless it is stored unpacked.
     #[inline]
     pub fn codes(&self) -> Option<(&'a [u8], &'a Codec, &'a [u8])> {
         self.suffix.codes().map(|(codec, codes)| (self.prefix, codec, codes))
@@ -70,8 +69,8 @@ impl<'a> PackedKey<'a> {
         buffer
     }
 
-    /// The key as one slice, which for a long key is never a copy.
-    #[doc(hidden)]
+    /// The key as one slice, which is borrowed if it is stored so. One that is too long to be
+    /// [packed](crate::Packed::MAX_PACKED_KEY) always is.
     pub fn to_cow(&self) -> Cow<'a, [u8]> {
         match (self.prefix, self.suffix.unpacked()) {
             ([], Some(bytes)) => bytes.into(),

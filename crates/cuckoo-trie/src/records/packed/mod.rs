@@ -52,8 +52,7 @@ fn shorter<'a>(suffix: &'a [u8], codes: &'a [u8]) -> (Body, &'a [u8]) {
 }
 
 impl Packed {
-    /// No longer key has codes.
-    #[doc(hidden)]
+    /// The length of the longest key that is packed. A longer one has an allocation of its own.
     pub const MAX_PACKED_KEY: usize = 2048;
     /// The record or hole that lies first.
     pub(crate) const FIRST: Record = Record((HEAD_BYTES / Self::UNIT) as u16);

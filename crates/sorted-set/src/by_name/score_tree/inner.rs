@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 
 use arrayvec::ArrayVec;
-use cuckoo_trie::prefetch_lines;
+use cuckoo_trie::prefetch;
 
 use super::place::{Mark, Separator, Target};
 
@@ -115,13 +115,13 @@ impl Inner {
     /// Starts to fetch all that a search reads.
     #[inline]
     pub(super) fn prefetch(&self) {
-        prefetch_lines(self, size_of::<Self>());
+        prefetch(self, size_of::<Self>());
     }
 
     /// Starts to fetch all that a walk up from a child, or down to a rank, reads.
     #[inline]
     pub(super) fn prefetch_counts(&self) {
-        prefetch_lines(self, offset_of!(Self, ids) + size_of::<u32>());
+        prefetch(self, offset_of!(Self, ids) + size_of::<u32>());
     }
 }
 

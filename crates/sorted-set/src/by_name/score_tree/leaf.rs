@@ -8,7 +8,7 @@ use std::mem::offset_of;
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
-use cuckoo_trie::{Handle, prefetch_lines};
+use cuckoo_trie::{Handle, prefetch};
 
 use super::place::{Mark, Target};
 use crate::Trie;
@@ -272,18 +272,18 @@ impl Leaf {
 
     #[inline]
     pub(super) fn prefetch(&self) {
-        prefetch_lines(self, size_of::<Self>());
+        prefetch(self, size_of::<Self>());
     }
 
     /// Starts to fetch all but the handles.
     #[inline]
     pub(super) fn prefetch_cells(&self) {
-        prefetch_lines(self, offset_of!(Self, handles));
+        prefetch(self, offset_of!(Self, handles));
     }
 
     #[inline]
     pub(super) fn prefetch_slot(&self, slot: usize) {
-        cuckoo_trie::prefetch(self.handles.as_ptr().wrapping_add(slot));
+        self.handles.get(slot).inspect(|&handle| prefetch(handle, 1));
     }
 }
 

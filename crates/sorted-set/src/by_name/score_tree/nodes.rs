@@ -2,7 +2,9 @@
 
 use std::ops::{Index, IndexMut};
 
-use cuckoo_trie::{prefetch, size_class};
+use cuckoo_trie::prefetch;
+
+use crate::bytes::size_class;
 
 /// No node.
 pub(super) const NONE: u32 = u32::MAX;
@@ -58,7 +60,7 @@ impl<T: Clone> Nodes<T> {
     /// Starts to fetch the address of a node.
     #[inline]
     pub(super) fn prefetch_number(&self, id: u32) {
-        prefetch(self.nodes.as_ptr().wrapping_add(id as usize));
+        self.nodes.get(id as usize).inspect(|&numbered| prefetch(numbered, 1));
     }
 
     /// A node's parent, and its position there.

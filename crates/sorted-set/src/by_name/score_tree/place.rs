@@ -1,5 +1,6 @@
 //! Places in score order.
 
+use crate::bytes::padded_word;
 use crate::ranks::shortest_between;
 use crate::{Entry, Score, ScoreCut};
 
@@ -16,11 +17,7 @@ pub(super) const WORD_BYTES: usize = 8;
 impl Mark {
     #[inline]
     pub(super) fn new(score: u64, member: &[u8]) -> Self {
-        let padded = || std::array::from_fn(|at| member.get(at).copied().unwrap_or(0));
-        Self {
-            word: u64::from_be_bytes(member.first_chunk().copied().unwrap_or_else(padded)),
-            score,
-        }
+        Self { word: padded_word(member).swap_bytes(), score }
     }
 
     #[inline]

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use cuckoo_trie::{Codec, Packed};
+use cuckoo_trie::Packed;
+use cuckoo_trie::codec::Codec;
 use serde::Deserialize;
 
 use super::{CHUNK_MEMBERS, Delta, ENCODING, Header, Table, VERSION};

@@ -2,7 +2,7 @@
 
 use std::ptr;
 
-use cuckoo_trie::Codec;
+use cuckoo_trie::codec::Codec;
 use serde::Serialize;
 
 use super::{CHUNK_MEMBERS, Delta, ENCODING, Header, Table};
