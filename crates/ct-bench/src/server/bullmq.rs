@@ -5,20 +5,14 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use super::options::Scale;
-use super::{Setup, Side};
+use super::Side;
+use super::options::ScaledArgs;
 use crate::report::Report;
 
 const JOBS: usize = 1_000_000;
 const DELAYED: &str = "bull:mail:delayed";
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    scale: Scale,
-}
+pub type Args = ScaledArgs;
 
 pub fn run(args: &Args, report: &mut Report) -> Result<()> {
     let (folder, jobs) =

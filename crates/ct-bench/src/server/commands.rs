@@ -8,8 +8,9 @@ use std::ops::Range;
 use anyhow::Result;
 use fastrand::Rng;
 
+use super::options::ShapeArgs;
 use super::script::BULK;
-use super::{CPU, Duel, Script, Setup, Sizes, chosen, name_of};
+use super::{CPU, Duel, Script, chosen, name_of};
 use crate::dataset::{Dataset, Members, Scores, shuffled};
 use crate::report::Report;
 
@@ -22,12 +23,7 @@ const OTHER: &[u8] = b"other";
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    sizes: Sizes,
-    /// Cases to run [default: all]
-    #[arg(long, value_delimiter = ',')]
-    cases: Vec<Case>,
+    common: ShapeArgs<Case>,
     /// Commands in each round of a read. A smaller set has copies, to make up this many members
     #[arg(long, default_value_t = 40_000, value_parser = crate::positive)]
     operations: usize,
@@ -233,7 +229,7 @@ fn run_trial(
     let Some(first) = cases.first() else { return Ok(()) };
     let copies = (args.operations / members.len()).max(1);
     let mut trial = Trial {
-        duel: Duel::start(&args.setup, report)?,
+        duel: Duel::start(&args.common.setup, report)?,
         members,
         scores: shape.scores(),
         keys: (0..copies).map(|copy| format!("k{copy}").into_bytes()).collect(),
@@ -256,10 +252,11 @@ fn run_trial(
 }
 
 pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
-    for shape in args.sizes.shapes() {
+    for shape in args.common.sizes.shapes() {
         eprintln!("{shape}");
-        let members = shape.members(args.sizes.of(shape))?;
-        let cases = chosen(&args.cases).into_iter().filter(|case| case.suits(shape.scores()));
+        let members = shape.members(args.common.sizes.of(shape))?;
+        let cases =
+            chosen(&args.common.cases).into_iter().filter(|case| case.suits(shape.scores()));
         let (single, bulk): (Vec<_>, Vec<_>) = cases.partition(|case| *case < Case::Add100);
         for cases in [single, bulk] {
             run_trial(args, (shape, &members), &cases, rounds, report)?;

@@ -4,27 +4,18 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use super::options::Scale;
-use super::{CPU, Server, Setup, Side, chosen, name_of};
+use super::options::CaseArgs;
+use super::{CPU, Server, Side, chosen, name_of};
 use crate::report::Report;
 
 const COUNTERS: usize = 4_000_000;
 /// The commands that the tool has in flight, and so the fewest that it sends.
 const IN_FLIGHT: usize = 4 * 64;
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    scale: Scale,
-    /// Cases to run, after the adds that build the set [default: all]
-    #[arg(long, value_delimiter = ',')]
-    cases: Vec<Case>,
-}
+pub type Args = CaseArgs<Case>;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Case {
+pub enum Case {
     /// Five million adds with equal scores, of which two in five repeat
     Add,
     /// Fifty members by name

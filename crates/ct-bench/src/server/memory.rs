@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use anyhow::Result;
 
+use super::options::ShapeArgs;
 use super::script::BULK;
-use super::{BYTES, KEY, Server, Setup, Side, Sizes, chosen};
+use super::{BYTES, KEY, Server, Side, chosen};
 use crate::dataset::{Dataset, Members};
 use crate::report::{MODULE, Report};
 
@@ -30,12 +31,7 @@ const REPLACEMENT_STEPS: usize = 200;
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    sizes: Sizes,
-    /// Cases to run [default: all]
-    #[arg(long, value_delimiter = ',')]
-    cases: Vec<Case>,
+    common: ShapeArgs<Case>,
     /// The members of each small set
     #[arg(long, value_delimiter = ',', default_values_t = SMALL_SETS, value_parser = crate::positive)]
     set_sizes: Vec<usize>,
@@ -116,7 +112,7 @@ struct Survey<'a> {
 
 impl Survey<'_> {
     fn full(&mut self, shape: &Dataset, members: &Members, count: usize) -> Result<()> {
-        for side in self.args.setup.in_turn(0) {
+        for side in self.args.common.setup.in_turn(0) {
             let bytes = self.gauge.fresh(side, members, count)?;
             self.report.record(&shape.to_string(), BYTES, side.name(), bytes);
         }
@@ -124,10 +120,10 @@ impl Survey<'_> {
     }
 
     fn small(&mut self, shape: &Dataset, suffix: &str) -> Result<()> {
-        let members = shape.members(self.args.sizes.scaled(IN_SMALL_SETS))?;
+        let members = shape.members(self.args.common.sizes.scaled(IN_SMALL_SETS))?;
         for &size in &self.args.set_sizes {
             let sets = members.len() / size;
-            for side in self.args.setup.in_turn(0).into_iter().filter(|_| sets > 0) {
+            for side in self.args.common.setup.in_turn(0).into_iter().filter(|_| sets > 0) {
                 self.gauge.clear()?;
                 self.gauge.server.play(side, |script| {
                     for set in 0..sets {
@@ -154,10 +150,10 @@ impl Survey<'_> {
         if !(full || churn || reload || drift) {
             return Ok(());
         }
-        let size = self.args.sizes.of(shape);
+        let size = self.args.common.sizes.of(shape);
         let members = shape.members(if churn { 3 * size } else { size })?;
         let size = size.min(members.len());
-        let fresh = if full && self.args.setup.in_turn(0).contains(&Side::Module) {
+        let fresh = if full && self.args.common.setup.in_turn(0).contains(&Side::Module) {
             // The module goes last, so its set stays.
             self.full(shape, &members, size)?;
             self.gauge.bytes_each(size)?
@@ -184,7 +180,7 @@ impl Survey<'_> {
             let shapes = Dataset::SHAPES;
             let place = shapes.iter().position(|each| each == shape).unwrap_or(0);
             let before = &shapes[(place + shapes.len() - 1) % shapes.len()];
-            let old = before.members(self.args.sizes.of(before))?;
+            let old = before.members(self.args.common.sizes.of(before))?;
             self.gauge.fresh(Side::Module, &old, old.len())?;
             record("drift", self.gauge.replace((&old, 0..old.len()), (&members, 0..size))?);
         }
@@ -193,7 +189,8 @@ impl Survey<'_> {
 
     /// At each size the members are a random part of the final ones.
     fn growth(&mut self) -> Result<()> {
-        let step = (self.args.sizes.of(&Dataset::Counters) * 5 / 2).div_ceil(GROWTH_READINGS);
+        let step =
+            (self.args.common.sizes.of(&Dataset::Counters) * 5 / 2).div_ceil(GROWTH_READINGS);
         let (members, mut readings) = (Dataset::Counters.members(step * GROWTH_READINGS)?, vec![]);
         self.gauge.clear()?;
         for start in (0..members.len()).step_by(step) {
@@ -209,15 +206,15 @@ impl Survey<'_> {
 }
 
 pub fn run(args: &Args, report: &mut Report) -> Result<()> {
-    let mut server = args.setup.start_taking_over(report)?;
+    let mut server = args.common.setup.start_taking_over(report)?;
     server.keep_no_histograms()?;
     if let Some(entries) = args.listpack_entries {
         server.call(&format!("CONFIG SET zset-max-listpack-entries {entries}"))?;
         report.note(format!("with listpacks of {entries}"));
     }
     let gauge = Gauge { server, empty: 0.0 };
-    let mut survey = Survey { args, cases: chosen(&args.cases), gauge, report };
-    for shape in args.sizes.shapes() {
+    let mut survey = Survey { args, cases: chosen(&args.common.cases), gauge, report };
+    for shape in args.common.sizes.shapes() {
         eprintln!("{shape}");
         survey.large(shape)?;
         if survey.cases.contains(&Case::Small) {
@@ -240,7 +237,7 @@ pub fn run(args: &Args, report: &mut Report) -> Result<()> {
     if survey.cases.contains(&Case::Other) {
         for data in OTHER_DATA {
             eprintln!("{data}");
-            let members = data.members(args.sizes.of(&data))?;
+            let members = data.members(args.common.sizes.of(&data))?;
             survey.full(&data, &members, members.len())?;
         }
     }

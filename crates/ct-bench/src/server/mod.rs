@@ -31,7 +31,7 @@ use client::Commands;
 use duel::Duel;
 use expected::Replies;
 use load::{Pace, Run};
-use options::{Setup, Sizes, chosen, name_of};
+use options::{Setup, chosen, name_of};
 use process::Server;
 use script::Script;
 use side::Side;

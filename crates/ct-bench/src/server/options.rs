@@ -110,6 +110,39 @@ impl Sizes {
     }
 }
 
+// The arguments of a benchmark with one usual size.
+#[derive(clap::Args)]
+pub struct ScaledArgs {
+    #[command(flatten)]
+    pub setup: Setup,
+    #[command(flatten)]
+    pub scale: Scale,
+}
+
+// The same for one that has several cases.
+#[derive(clap::Args)]
+pub struct CaseArgs<Case: ValueEnum + Send + Sync + 'static> {
+    #[command(flatten)]
+    pub setup: Setup,
+    #[command(flatten)]
+    pub scale: Scale,
+    /// Cases to run [default: all]
+    #[arg(long, value_delimiter = ',')]
+    pub cases: Vec<Case>,
+}
+
+// The arguments of a benchmark that runs its cases on each shape of data.
+#[derive(clap::Args)]
+pub struct ShapeArgs<Case: ValueEnum + Send + Sync + 'static> {
+    #[command(flatten)]
+    pub setup: Setup,
+    #[command(flatten)]
+    pub sizes: Sizes,
+    /// Cases to run [default: all]
+    #[arg(long, value_delimiter = ',')]
+    pub cases: Vec<Case>,
+}
+
 /// The values that a filter names, or all if it names none, in the order of their declaration.
 pub fn chosen<T: ValueEnum + PartialEq>(filter: &[T]) -> Vec<T> {
     let is_chosen = |value: &&T| filter.is_empty() || filter.contains(value);

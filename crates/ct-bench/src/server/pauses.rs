@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 
-use super::{KEY, Script, Server, Setup, Side, Sizes, chosen, name_of};
+use super::options::ShapeArgs;
+use super::{KEY, Script, Server, Side, chosen, name_of};
 use crate::dataset::shuffled;
 use crate::report::Report;
 
@@ -10,19 +11,10 @@ use crate::report::Report;
 const LIMITS: [(u64, &str); 2] =
     [(200, "over 0.2 ms, per million"), (1000, "over 1 ms, per million")];
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    sizes: Sizes,
-    /// Cases to report [default: all]
-    #[arg(long, value_delimiter = ',')]
-    cases: Vec<Case>,
-}
+pub type Args = ShapeArgs<Case>;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Case {
+pub enum Case {
     /// From empty, one member a command
     Add,
     /// As many of a command that does no work, which shows the machine's own pauses

@@ -5,23 +5,15 @@ use std::time::Instant;
 use anyhow::Result;
 
 use super::client::Client;
-use super::{KEY, Setup, Side, Sizes, chosen};
+use super::options::ShapeArgs;
+use super::{KEY, Side, chosen};
 use crate::dataset::{Dataset, Members};
 use crate::report::{MODULE, Report};
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    sizes: Sizes,
-    /// Cases to run [default: all]
-    #[arg(long, value_delimiter = ',')]
-    cases: Vec<Case>,
-}
+pub type Args = ShapeArgs<Case>;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Case {
+pub enum Case {
     /// SAVE, and loading the file
     Rdb,
     /// CT.IMPORT and CT.EXPORT

@@ -3,9 +3,9 @@
 use anyhow::Result;
 use fastrand::Rng;
 
-use super::options::Scale;
+use super::options::{Scale, ScaledArgs};
 use super::script::BULK;
-use super::{BYTES, CPU, Commands, KEY, Pace, Replies, Server, Setup, Side};
+use super::{BYTES, CPU, Commands, KEY, Pace, Replies, Server, Side};
 use crate::dataset::{Dataset, Members, Scores};
 use crate::report::{MODULE, Report};
 
@@ -27,13 +27,7 @@ table.sort(order, function(a, b) return scores[a] > scores[b] or scores[a] == sc
 for place = 1, math.min(10, #order) do best[place] = names[order[place]] end
 return best";
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    scale: Scale,
-}
+pub type Args = ScaledArgs;
 
 #[derive(Clone, Copy)]
 enum Recipe {

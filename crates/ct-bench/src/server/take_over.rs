@@ -3,9 +3,9 @@
 use anyhow::{Result, ensure};
 use fastrand::Rng;
 
-use super::options::Scale;
+use super::options::ScaledArgs;
 use super::script::BULK;
-use super::{CPU, Commands, Pace, Replies, Script, Server, Setup, Side};
+use super::{CPU, Commands, Pace, Replies, Script, Server, Side};
 use crate::dataset::{Dataset, Members};
 use crate::report::Report;
 
@@ -17,13 +17,7 @@ const TAKEN: &[u8] = b"bull:mail:delayed";
 const GET_IN_LUA: &[u8] = b"return redis.call(ARGV[1], KEYS[1], ARGV[2])";
 const NATIVE: &[u8] = b"scores:this-month";
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    scale: Scale,
-}
+pub type Args = ScaledArgs;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Setting {

@@ -6,8 +6,8 @@ use anyhow::{Result, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::client::Client;
-use super::options::Scale;
-use super::{CPU, Server, Setup, Side, chosen};
+use super::options::CaseArgs;
+use super::{CPU, Server, Side, chosen};
 use crate::report::{MODULE, Report, median};
 
 const WORKERS: usize = 2000;
@@ -17,19 +17,10 @@ const DUE_JOBS: usize = 200;
 const BUFFERS_SHRINK_MILLIS: usize = 4500;
 const IDLE_MILLIS: usize = 1000;
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    scale: Scale,
-    /// Cases to run [default: all]
-    #[arg(long, value_delimiter = ',')]
-    cases: Vec<Case>,
-}
+pub type Args = CaseArgs<Case>;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Case {
+pub enum Case {
     /// 2,000 workers wait on one key. Each add wakes one, which then waits again
     Workers,
     /// The time from a member's due time to its arrival at a waiting client

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 
-use super::options::Scale;
-use super::{Duel, Script, Setup, chosen, name_of};
+use super::options::CaseArgs;
+use super::{Duel, Script, chosen, name_of};
 use crate::dataset::{Dataset, Members};
 use crate::report::Report;
 
@@ -14,18 +14,13 @@ const TURN: usize = 20_000;
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    setup: Setup,
-    #[command(flatten)]
-    scale: Scale,
+    common: CaseArgs<Case>,
     /// Data sets by name, or file:PATH for one member a line
     #[arg(long, value_delimiter = ',', default_values_t = Dataset::SHAPES)]
     shapes: Vec<Dataset>,
     /// Members in each of two sets, which have half in common
     #[arg(long, default_value_t = 2000, value_parser = crate::positive)]
     members: usize,
-    /// Cases to run [default: all]
-    #[arg(long, value_delimiter = ',')]
-    cases: Vec<Case>,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -73,13 +68,13 @@ pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
         eprintln!("{shape}");
         let members = shape.members(args.members + args.members / 2)?;
         let (len, mut duel) =
-            (members.len() - members.len() / 3, Duel::start(&args.setup, report)?);
+            (members.len() - members.len() / 3, Duel::start(&args.common.setup, report)?);
         duel.prepare(&Script::of(|script| {
             script.add(b"a", &members, 0..len, 1);
             script.add(b"b", &members, members.len() - len..members.len(), 1);
         }))?;
-        for case in chosen(&args.cases) {
-            let commands = 0..args.scale.of(TURN).div_ceil(len);
+        for case in chosen(&args.common.cases) {
+            let commands = 0..args.common.scale.of(TURN).div_ceil(len);
             let turn = Script::of(|script| {
                 commands.for_each(|nth| case.write(script, nth, &members, len))
             });
