@@ -138,7 +138,8 @@ check_aarch64() (
     export TARGET_CC=$bin/arm-cc TARGET_AR=$bin/arm-ar
     export BINDGEN_EXTRA_CLANG_ARGS="-isystem '$tools/usr/aarch64-linux-gnu/include'"
     cargo build --locked
-    cargo test --locked --package cuckoo-trie --lib --tests
+    # The emulator does not pass advice on huge pages to the kernel.
+    cargo test --locked --package cuckoo-trie --lib --tests -- --skip advice_does_not_outlive_the_trie
     PATH=$bin:$PATH CT_SERVERS=redis CT_MODULE=$base/build/$triple/debug/libredis_cuckoo_trie.so \
         pytest --quiet redis-tests/test_differential.py
 )

@@ -1,4 +1,4 @@
-//! Advice to use huge pages ends with the trie that gave it.
+//! A trie advises huge pages only where it can withdraw the advice, and does so when it is dropped.
 #![cfg(target_os = "linux")]
 #![allow(unsafe_code)]
 
@@ -31,37 +31,26 @@ unsafe impl GlobalAlloc for Keeping {
 static ALLOCATOR: Keeping = Keeping;
 
 fn is_any_mapping_advised() -> bool {
-    let maps = std::fs::read_to_string("/proc/self/smaps").unwrap_or_default();
+    let maps = std::fs::read_to_string("/proc/self/smaps").unwrap();
     let mut flags = maps.lines().filter_map(|line| line.strip_prefix("VmFlags:"));
     flags.any(|flags| flags.split_whitespace().any(|flag| flag == "hg"))
 }
 
-/// False in the kernel's other modes, where the trie gives no advice, and under emulation.
-fn does_advice_show() -> bool {
-    let mut block = vec![0_u8; 2 * HUGE_PAGE];
-    let skipped = block.as_ptr().align_offset(HUGE_PAGE);
-    let page = block[skipped..].as_mut_ptr();
-    // SAFETY: the page is inside the block, and neither advice changes its contents.
-    let advise = |advice| unsafe { libc::madvise(page.cast(), HUGE_PAGE, advice) };
-    advise(libc::MADV_HUGEPAGE);
-    let shows = is_any_mapping_advised();
-    advise(libc::MADV_NOHUGEPAGE);
+/// In the kernel's other modes the trie must give no advice.
+fn does_kernel_want_advice() -> bool {
     let modes = std::fs::read_to_string("/sys/kernel/mm/transparent_hugepage/enabled");
-    shows && !is_any_mapping_advised() && modes.is_ok_and(|modes| modes.contains("[madvise]"))
+    modes.is_ok_and(|modes| modes.contains("[madvise]"))
 }
 
 #[test]
 fn advice_does_not_outlive_the_trie() {
-    if !does_advice_show() {
-        return eprintln!("skipped: this system does not take advice on huge pages");
-    }
     for huge_pages in [false, true] {
         let mut builder = Builder::new(Options::new().shard_bytes(1 << 16).huge_pages(huge_pages));
         for number in 0..250_000_u64 {
             builder.push(&number.to_be_bytes().repeat(25), 0).unwrap();
         }
         let trie = builder.finish();
-        assert_eq!(is_any_mapping_advised(), huge_pages);
+        assert_eq!(is_any_mapping_advised(), huge_pages && does_kernel_want_advice());
         drop(trie);
         // The thread that faults pages in may hold a chunk until it is done with the current page.
         let mut looks = (0..1000).map(|_| std::thread::sleep(Duration::from_millis(10)));
