@@ -42,8 +42,8 @@ pub(crate) type Attempt<T> = Result<T, Conflict>;
 
 pub(crate) trait Access<'a>: Sized {
     /// Whether other threads may be at work. If not, leaf counts are kept and a record's version
-    /// word holds its owner's tag. Labels are then not reached atomically, so a reader must know
-    /// that nobody writes, and a writer that nobody else reads.
+    /// word holds its owner's tag. Labels are then not read atomically, so the caller must know
+    /// that no other thread writes.
     const SHARED: bool;
 
     /// Runs `operation` until it meets no conflict. Locks last until it returns.

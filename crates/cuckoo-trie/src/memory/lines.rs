@@ -1,5 +1,5 @@
 //! A table's memory: cache lines that are buckets, then lines of 64-bit cells. Both are all
-//! atomics, but a thread that has them to itself reaches the labels directly.
+//! atomics, but a thread that knows of no other writer reads a bucket's labels in one plain load.
 #![allow(unsafe_code)]
 
 use std::mem::offset_of;
@@ -35,31 +35,16 @@ impl Bucket {
         unsafe { std::ptr::from_ref(self).cast::<[u32; 4]>().read() }
     }
 
-    #[inline(always)]
-    pub(crate) fn label<'a, A: Access<'a>>(&self, index: usize) -> u16 {
-        if A::SHARED {
-            return (self.labels[index / 2].get() >> (index % 2 * 16)) as u16;
-        }
-        // SAFETY: with this access no other thread writes.
-        unsafe { self.label_at(index).read() }
+    #[inline]
+    pub(crate) fn label(&self, index: usize) -> u16 {
+        (self.labels[index / 2].get() >> (index % 2 * 16)) as u16
     }
 
-    #[inline(always)]
-    pub(crate) fn set_label<'a, A: Access<'a>>(&self, index: usize, label: u16) {
-        if A::SHARED {
-            let (cell, shift) = (&self.labels[index / 2], index % 2 * 16);
-            return cell.set(cell.get() & !(0xffff << shift) | u32::from(label) << shift);
-        }
-        // SAFETY: atomics may be written through a shared borrow, and a writer with this access has
-        // the table to itself.
-        unsafe { self.label_at(index).write(label) }
-    }
-
-    #[inline(always)]
-    fn label_at(&self, index: usize) -> *mut u16 {
-        assert!(index < SLOTS);
-        let index = index ^ usize::from(cfg!(target_endian = "big"));
-        self.labels.as_ptr().cast::<u16>().cast_mut().wrapping_add(index)
+    /// The caller holds the bucket's lock or is its only writer, so the cell's other label stays.
+    #[inline]
+    pub(crate) fn set_label(&self, index: usize, label: u16) {
+        let (cell, shift) = (&self.labels[index / 2], index % 2 * 16);
+        cell.set(cell.get() & !(0xffff << shift) | u32::from(label) << shift);
     }
 }
 

@@ -191,7 +191,7 @@ impl<R: Records> Shard<R> {
         let toggled = toggled.ok_or(Refusal::ShardFull(Shortage::Cells))?;
         let record = self.enlist::<A>(arrival, path, predecessor, branch.depth() + 1, 1)?;
         let leaf = Node::leaf(record, Fingerprint::of(arrival.key));
-        claim.fill::<A>(leaf.with_parent(branch.node.colour()));
+        claim.fill(leaf.with_parent(branch.node.colour()));
         let change = Change::added(record, predecessor);
         self.table.overwrite(
             branch.slot,
@@ -270,13 +270,13 @@ impl<R: Records> Shard<R> {
 
         let added = 1 + i32::from(adopted.is_none()) + i32::from(fork_claim.is_some());
         let record = self.enlist::<A>(arrival, path, predecessor, at + 1, added)?;
-        our_claim.fill::<A>(Node::leaf(record, Fingerprint::of(arrival.key)).with_parent(colour));
-        their_claim.fill::<A>(rest.with_parent(colour));
+        our_claim.fill(Node::leaf(record, Fingerprint::of(arrival.key)).with_parent(colour));
+        their_claim.fill(rest.with_parent(colour));
         let mut top = Node::fork(colour, ours, theirs)
             .with_max(if ours > theirs { record } else { old.node.max() })
             .with_leaves(old.node.leaves() + 1);
         if let Some(claim) = fork_claim {
-            claim.fill::<A>(top.with_parent(Colour::NONE));
+            claim.fill(top.with_parent(Colour::NONE));
             top = Node::jump(shared, top);
         }
         self.table.overwrite(old.slot, top.with_parent(old.node.parent()));

@@ -4,7 +4,6 @@ use std::collections::HashSet;
 
 use super::hash::{Home, Label};
 use super::{Colour, Node, Table};
-use crate::access::Exclusive;
 use crate::check::{Check, ensure};
 use crate::memory::SLOTS;
 
@@ -16,7 +15,7 @@ impl Table {
         for (index, bucket) in (0..).zip(self.lines.buckets()) {
             ensure(bucket.version.is_settled(), "a bucket is locked")?;
             for slot in 0..SLOTS {
-                let home = Home { bucket: index, label: Label(bucket.label::<Exclusive>(slot)) };
+                let home = Home { bucket: index, label: Label(bucket.label(slot)) };
                 if home.label != Label::EMPTY {
                     nodes.push((self.hasher.name_at(home), bucket.node(slot)));
                 }

@@ -148,7 +148,7 @@ impl<'a> Filler<'a> {
             return self.displace(name, node);
         }
         *used += 1;
-        self.buckets[bucket as usize].put::<Exclusive>(index, label, node);
+        self.buckets[bucket as usize].put(index, label, node);
     }
 
     /// A node in its second bucket slows every key below it, so the one with the fewest goes.
@@ -161,9 +161,9 @@ impl<'a> Filler<'a> {
         let Some(index) = index.filter(|&index| bucket.node(index).leaves() < node.leaves()) else {
             return self.overflow.push((name, node));
         };
-        let label = Label(bucket.label::<Exclusive>(index));
+        let label = Label(bucket.label(index));
         self.overflow.push((self.hasher.name_at(Home { label, ..home }), bucket.node(index)));
-        bucket.put::<Exclusive>(index, home.label, node);
+        bucket.put(index, home.label, node);
     }
 
     fn finish(self) -> Option<()> {
@@ -175,7 +175,7 @@ impl<'a> Filler<'a> {
             let homes = table.hasher.homes(name);
             let moved =
                 || table.make_room::<Exclusive>(name).then(|| homes.into_iter().find_map(claim));
-            claim(homes[1]).or_else(|| moved().flatten())?.fill::<Exclusive>(node);
+            claim(homes[1]).or_else(|| moved().flatten())?.fill(node);
         }
         Some(())
     }
@@ -197,7 +197,7 @@ impl Table {
         for (index, bucket) in (0..).zip(old) {
             let least = hasher.least_hash(index);
             for slot in 0..SLOTS {
-                match Label(bucket.label::<Exclusive>(slot)) {
+                match Label(bucket.label(slot)) {
                     label if label.is_primary() => {
                         filler.place(label.name_from(least), bucket.node(slot))
                     }

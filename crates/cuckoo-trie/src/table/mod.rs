@@ -49,10 +49,10 @@ pub(crate) struct Claim<'a> {
     label: Label,
 }
 
-impl<'a> Claim<'a> {
+impl Claim<'_> {
     #[inline]
-    pub(crate) fn fill<A: Access<'a>>(self, node: Node) {
-        self.bucket.put::<A>(self.index.into(), self.label, node);
+    pub(crate) fn fill(self, node: Node) {
+        self.bucket.put(self.index.into(), self.label, node);
     }
 }
 
@@ -84,9 +84,9 @@ impl Bucket {
     }
 
     #[inline(always)]
-    fn put<'a, A: Access<'a>>(&self, index: usize, label: Label, node: Node) {
+    fn put(&self, index: usize, label: Label, node: Node) {
         self.nodes[index].set(node.0);
-        self.set_label::<A>(index, label.0);
+        self.set_label(index, label.0);
     }
 
     #[inline]
@@ -270,7 +270,7 @@ impl Table {
             access.observe(&bucket.version)?;
             for index in bucket.slots_like::<A>(home.label, Label::HASH_BITS) {
                 let node = bucket.node(index);
-                let is_rival = Label(bucket.label::<A>(index)) != Label::EMPTY && node.is_branch();
+                let is_rival = Label(bucket.label(index)) != Label::EMPTY && node.is_branch();
                 used |= u32::from(is_rival) << node.colour().0;
             }
         }
@@ -341,13 +341,13 @@ impl Table {
     ) -> Attempt<Claim<'a>> {
         let (bucket, index) = self.place_of(slot).expect("the root stays");
         access.lock(&bucket.version)?;
-        Ok(Claim { bucket, index: index as u8, label: Label(bucket.label::<A>(index)) })
+        Ok(Claim { bucket, index: index as u8, label: Label(bucket.label(index)) })
     }
 
     #[inline]
     pub(crate) fn vacate<'a, A: Access<'a>>(&self, slot: Slot) {
         let (bucket, index) = self.place_of(slot).expect("the root stays");
-        bucket.set_label::<A>(index, Label::EMPTY.0);
+        bucket.set_label(index, Label::EMPTY.0);
         self.count_nodes::<A>(-1);
     }
 }

@@ -30,7 +30,7 @@ impl Table {
         let mut expanded = 0;
         while expanded < visits.len() && visits.len() + SLOTS <= SEARCH_LIMIT {
             let source = visits[expanded].bucket;
-            let targets = self.targets::<A>(source);
+            let targets = self.targets(source);
             for (index, bucket) in (0..).zip(targets) {
                 let mut visit = Visit { bucket, from: Some((expanded as u8, index)) };
                 if self.bucket(bucket).slots_with::<A>(Label::EMPTY).0 == 0 {
@@ -59,14 +59,14 @@ impl Table {
     ) -> Option<Claim<'a>> {
         self.hasher.homes(name).into_iter().find_map(|home| {
             let source = self.bucket(home.bucket);
-            (0..SLOTS).zip(self.targets::<Exclusive>(home.bucket)).find_map(|(index, bucket)| {
-                let (node, label) = (source.node(index), Label(source.label::<Exclusive>(index)));
+            (0..SLOTS).zip(self.targets(home.bucket)).find_map(|(index, bucket)| {
+                let (node, label) = (source.node(index), Label(source.label(index)));
                 let can_move = node.is_leaf()
                     && label != Label::EMPTY
                     && kept != Slot::new(home.bucket, index);
                 let target = can_move.then_some(Home { bucket, label: label.moved() })?;
-                self.claim_at(&mut Exclusive, target, earlier).ok()??.fill::<Exclusive>(node);
-                source.set_label::<Exclusive>(index, Label::EMPTY.0);
+                self.claim_at(&mut Exclusive, target, earlier).ok()??.fill(node);
+                source.set_label(index, Label::EMPTY.0);
                 Some(Claim { bucket: source, index: index as u8, label: home.label })
             })
         })
@@ -74,10 +74,10 @@ impl Table {
 
     /// The other bucket of each slot's node, on its way from memory.
     #[inline]
-    fn targets<'a, A: Access<'a>>(&self, source: u32) -> [u32; SLOTS] {
+    fn targets(&self, source: u32) -> [u32; SLOTS] {
         let (hasher, bucket) = (self.hasher, self.bucket(source));
         std::array::from_fn(|index| {
-            let label = Label(bucket.label::<A>(index));
+            let label = Label(bucket.label(index));
             let target = hasher.alternate(Home { bucket: source, label }).bucket;
             self.lines.prefetch_bucket(target);
             target
@@ -93,7 +93,7 @@ impl Table {
     ) -> Attempt<()> {
         let source = self.bucket(bucket);
         access.lock(&source.version)?;
-        let label = Label(source.label::<A>(index));
+        let label = Label(source.label(index));
         let home = self.hasher.alternate(Home { bucket, label });
         let target = self.bucket(home.bucket);
         access.lock(&target.version)?;
@@ -101,8 +101,8 @@ impl Table {
             && label != Label::EMPTY
         {
             access.validate()?;
-            target.put::<A>(free, home.label, source.node(index));
-            source.set_label::<A>(index, Label::EMPTY.0);
+            target.put(free, home.label, source.node(index));
+            source.set_label(index, Label::EMPTY.0);
         }
         Ok(())
     }
