@@ -186,6 +186,7 @@ pub(crate) fn padded_word(bytes: &[u8]) -> u64 {
 /// Fewer than eight bytes as a little-endian number.
 #[inline]
 fn short_word(bytes: &[u8]) -> u64 {
+    debug_assert!(bytes.len() < 8);
     let len = bytes.len();
     match len {
         0 => 0,

@@ -34,13 +34,16 @@ unsafe impl Sync for Encoding where Encoded<Flat, Large>: Sync {}
 
 impl From<Flat> for SortedSet {
     fn from(flat: Flat) -> Self {
-        Self(Encoding { flat: ManuallyDrop::new(flat) })
+        let encoding = Encoding { flat: ManuallyDrop::new(flat) };
+        debug_assert!(encoding.large().is_none(), "a flat set has an even address");
+        Self(encoding)
     }
 }
 
 impl From<Box<Large>> for SortedSet {
     fn from(set: Box<Large>) -> Self {
         let start = NonNull::new(Box::into_raw(set)).expect("a box is not null");
+        debug_assert!(start.addr().get() & LARGE == 0);
         Self(Encoding { word: start.cast().map_addr(|address| address | LARGE) })
     }
 }

@@ -36,6 +36,7 @@ fn digits(nibbles: u64, a: u8) -> u64 {
 /// many are digits before any is not. The bits after theirs mean nothing.
 #[inline]
 pub(crate) fn read_hex(text: u128, a: u8) -> (u64, usize) {
+    debug_assert!(a == b'a' || a == b'A');
     let [(low, early), (high, late)] = [text as u64, (text >> 64) as u64].map(|word| {
         let nibbles = ((word & (15 * EACH_BYTE)) + 9 * (word >> 6 & EACH_BYTE)) & (15 * EACH_BYTE);
         let bytes = (nibbles | nibbles >> 4) & 0x00ff_00ff_00ff_00ff;
@@ -48,6 +49,7 @@ pub(crate) fn read_hex(text: u128, a: u8) -> (u64, usize) {
 /// The reverse.
 #[inline]
 pub(crate) fn spell_hex(value: u64, a: u8) -> [u8; 16] {
+    debug_assert!(a == b'a' || a == b'A');
     let [low, high] = [value & 0xffff_ffff, value >> 32].map(|half| {
         let halves = (half | half << 16) & 0x0000_ffff_0000_ffff;
         let bytes = (halves | halves << 8) & 0x00ff_00ff_00ff_00ff;

@@ -44,6 +44,7 @@ fn digits(nibbles: sse::__m128i, a: u8) -> sse::__m128i {
 /// As [`portable::read_hex`](super::portable::read_hex).
 #[inline]
 pub(crate) fn read_hex(text: u128, a: u8) -> (u64, usize) {
+    debug_assert!(a == b'a' || a == b'A');
     // SAFETY: SSE2 is part of the x86-64 baseline, and these work on registers alone.
     unsafe {
         let text = sse::_mm_set_epi64x((text >> 64) as i64, text as i64);
@@ -61,6 +62,7 @@ pub(crate) fn read_hex(text: u128, a: u8) -> (u64, usize) {
 /// The reverse.
 #[inline]
 pub(crate) fn spell_hex(value: u64, a: u8) -> [u8; 16] {
+    debug_assert!(a == b'a' || a == b'A');
     // SAFETY: as above, and any bits are bytes.
     unsafe {
         let bytes = sse::_mm_cvtsi64_si128(value as i64);

@@ -76,6 +76,7 @@ fn first_letter(case: u8) -> u8 {
 /// The digits among the last `len` characters of a UUID.
 #[inline]
 fn uuid_digits(len: usize) -> usize {
+    debug_assert!(UUID_LENS.contains(&len));
     len - ((len - 8) / 5).min(4)
 }
 

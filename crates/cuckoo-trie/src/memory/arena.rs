@@ -35,6 +35,7 @@ impl Arena {
     /// At least `len` bytes: `start`, then zeros.
     pub(crate) fn new(pool: &Arc<Pool>, len: usize, start: &[u8]) -> Self {
         let lease = pool.lease(len.max(start.len()));
+        debug_assert!(lease.len() >= start.len() && lease.address().is_multiple_of(8));
         // SAFETY: both parts are inside the lease, which nothing else uses.
         unsafe {
             lease.start().as_ptr().copy_from_nonoverlapping(start.as_ptr(), start.len());
@@ -55,6 +56,7 @@ impl Arena {
             *self = self.copied(used, *lens.end());
             return used;
         }
+        debug_assert!(self.len() >= old_len);
         // SAFETY: the lease has just got these bytes, and the arena is borrowed whole.
         unsafe { self.0.start().add(old_len).write_bytes(0, self.len() - old_len) };
         0
@@ -72,12 +74,14 @@ impl Arena {
     #[inline]
     fn span(&self, at: usize, len: usize) -> *mut u8 {
         // Offsets and lengths come from 16-bit fields and slices, so the sum cannot wrap.
+        debug_assert!(at.checked_add(len).is_some());
         assert!(at + len <= self.len(), "offset outside the arena");
         self.0.start().as_ptr().wrapping_add(at)
     }
 
     #[inline]
     pub(crate) fn cells<T: Cells>(&self, at: usize) -> &T {
+        const { assert!(align_of::<T>() <= 8) };
         assert!(at.is_multiple_of(align_of::<T>()));
         // SAFETY: in bounds, aligned and initialised, and by `Cells` fit to be shared.
         unsafe { &*self.span(at, size_of::<T>()).cast() }
@@ -106,6 +110,9 @@ impl Arena {
     #[inline]
     pub(crate) unsafe fn write(&self, at: usize, bytes: &[u8]) {
         let target = self.span(at, bytes.len());
+        debug_assert!(
+            bytes.is_empty() || bytes.as_ptr().addr().abs_diff(target.addr()) >= bytes.len()
+        );
         // SAFETY: in bounds, and by the contract nothing else refers to the target.
         unsafe { target.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
     }

@@ -113,6 +113,7 @@ impl Chunk {
 
     /// Takes back what `take` gave out.
     pub(super) fn give_back(&mut self, address: usize, len: usize) {
+        debug_assert!(len <= self.leased && self.offset(address) + len <= self.len());
         let mut offset = self.offset(address);
         let end = offset + len + self.remove_gap(offset + len);
         if let Some((&before, &room)) = self.gaps.range(..offset).next_back()
@@ -128,6 +129,7 @@ impl Chunk {
     }
 
     fn add_gap(&mut self, offset: usize, len: usize) {
+        debug_assert!(offset + len <= self.len());
         if len > 0 {
             self.gaps.insert(offset, len);
             self.by_len.insert((len, offset));

@@ -58,9 +58,10 @@ impl Slot {
 
     #[inline(always)]
     pub(crate) fn new(bucket: u32, index: usize) -> Self {
+        debug_assert!(bucket < u32::MAX / LINE_BYTES as u32);
         assert!(index < SLOTS);
         let within = offset_of!(Bucket, nodes) + index * size_of::<Shared64>();
-        Self(bucket.wrapping_mul(LINE_BYTES as u32) + within as u32)
+        Self(bucket * LINE_BYTES as u32 + within as u32)
     }
 
     /// The number of its bucket, and its index there.
@@ -110,6 +111,8 @@ impl Lines {
         let zeroed = (buckets + cell_lines).checked_sub(copied.len()).expect("the copy fits");
         let lease = pool.lease((buckets + cell_lines + 1) * LINE_BYTES);
         let start = lease.start();
+        debug_assert!(lease.len() >= (copied.len() + zeroed + 1) * LINE_BYTES);
+        debug_assert!(u32::try_from(lease.len()).is_ok(), "slots are 32-bit offsets");
         // SAFETY: the lease has a line to spare for alignment, and nothing else uses it. Nobody is
         // writing what is copied.
         let first = unsafe {
@@ -138,6 +141,10 @@ impl Lines {
 
     #[inline(always)]
     pub(crate) fn node(&self, Slot(offset): Slot) -> Option<&Shared64> {
+        debug_assert!(
+            offset == Slot::OUTSIDE.0
+                || (offset.is_multiple_of(8) && Slot(offset).place().1 < SLOTS)
+        );
         // SAFETY: a slot that is within the buckets is the offset of one of their nodes. `OUTSIDE`
         // is not within them, since a table has at most 2^13.
         ((offset / LINE_BYTES as u32) < self.buckets)

@@ -115,6 +115,7 @@ mod advice {
 
         /// Returns whether the kernel took the advice.
         fn advise(&self, addresses: Range<usize>, advice: libc::c_int) -> bool {
+            debug_assert!(advice != libc::MADV_DONTNEED || addresses == self.huge_pages());
             let start = self.region.start.as_ptr().with_addr(addresses.start);
             // SAFETY: only the advice given on drop changes any contents. That is for whole pages
             // inside the allocation, which nobody reads again.

@@ -28,6 +28,7 @@ impl<'a> Tail<'a> {
     /// Appends the first `len` bytes of `padded`, for all of which there must be room.
     #[inline]
     pub(crate) fn put(&mut self, padded: &[u8], len: usize) {
+        debug_assert!(len <= padded.len());
         assert!(padded.len() <= self.room());
         // SAFETY: there is room in the capacity, which nothing else can borrow, and the end moves
         // over no more than was written.
@@ -67,6 +68,7 @@ impl Drop for Tail<'_> {
     #[inline]
     fn drop(&mut self) {
         let len = self.bytes.capacity() - self.room();
+        debug_assert!(len >= self.bytes.len());
         // SAFETY: all before `at` is initialised.
         unsafe { self.bytes.set_len(len) };
     }

@@ -213,6 +213,7 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
 
     #[inline]
     fn record_at(offset: usize) -> Record {
+        debug_assert!(offset.is_multiple_of(Self::UNIT));
         Record((offset / Self::UNIT) as u16)
     }
 

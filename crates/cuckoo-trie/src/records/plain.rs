@@ -89,6 +89,7 @@ impl Plain {
             Body::Long(key) => (LONG + self.long_keys.push(key), &[][..]),
             Body::Inline(suffix) => (suffix.len() as u16, suffix),
         };
+        debug_assert!(at >= HEAD_BYTES && at + size_for(stored.len()) <= self.usage().used());
         // SAFETY: both callers have just reserved the body's size, and told nobody where.
         unsafe {
             self.arena.write(at + LENGTH, &length.to_le_bytes());

@@ -202,7 +202,9 @@ impl<R: Records> Shard<R> {
         let mut bytes = [0; MAX_SHORT_JUMP];
         bytes[..above.len()].copy_from_slice(above);
         bytes[above.len()] = symbol.byte().ok_or(Conflict)?;
-        bytes[len - below..len].copy_from_slice(&heir.jump_bytes().ok_or(Conflict)?[..below]);
+        if heir.is_jump() {
+            bytes[len - below..len].copy_from_slice(&heir.jump_bytes().ok_or(Conflict)?[..below]);
+        }
         Ok(Node::jump(&bytes[..len], heir))
     }
 }

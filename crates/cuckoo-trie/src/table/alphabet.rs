@@ -55,6 +55,7 @@ impl Alphabet {
 
     #[inline]
     pub(super) fn byte(self, index: u32) -> u8 {
+        debug_assert!(index < 16);
         BYTES[usize::from(self.0)][index as usize % 16]
     }
 

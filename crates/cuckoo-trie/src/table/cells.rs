@@ -22,6 +22,7 @@ impl Cells {
 
     /// The number of the first of `count` cells, which is one or `MAP_CELLS`.
     pub(super) fn take<'a, A: Access<'a>>(&self, all: &[Shared64], count: usize) -> Option<u16> {
+        debug_assert!(count == 1 || count == MAP_CELLS);
         let free = &self.free[count / MAP_CELLS];
         if let Some(number) = free.get().checked_sub(1) {
             free.set(all[usize::from(number)].get() as u16);

@@ -110,6 +110,7 @@ impl Children {
     /// The bytes that fall in one group.
     #[inline]
     pub(crate) fn in_group(&self, group: usize) -> Self {
+        debug_assert!(group < GROUPS);
         let alphabet = Alphabet::numbered(group as u8);
         Self::new(false, alphabet.spread(alphabet.gather(self.bytes)))
     }

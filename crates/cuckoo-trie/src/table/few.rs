@@ -19,6 +19,7 @@ fn first(count: usize) -> u64 {
 impl Few {
     #[inline]
     pub(super) fn of(children: Children) -> Self {
+        debug_assert!((1..=FEW).contains(&children.bytes()));
         let (mut bytes, mut last) = (children.filter_map(Symbol::byte), 0);
         Self(u64::from_le_bytes(std::array::from_fn(|_| {
             last = bytes.next().unwrap_or(last);
@@ -62,6 +63,7 @@ impl Few {
     /// none is left.
     #[inline]
     pub(super) fn toggled(self, byte: u8) -> Option<Self> {
+        debug_assert!(self.len() < FEW || self.contains(byte));
         let (at, len) = (self.below(byte), self.len());
         let then = |count, rest: u64| Self(self.0 & first(count) | rest & !first(count));
         Some(match self.contains(byte) {

@@ -136,6 +136,7 @@ impl Hasher {
     }
 
     fn over(self, buckets: usize) -> Self {
+        debug_assert!((MIN_BUCKETS..MAX_BUCKETS).contains(&buckets) && buckets < self.range());
         Self { scale: (buckets as u32) << (32 - self.bits), buckets: buckets as u16, ..self }
     }
 
@@ -191,6 +192,7 @@ impl Hasher {
 
     #[inline]
     pub(crate) fn primary(&self, name: Name) -> Home {
+        debug_assert!(name.hash <= self.mask);
         Home {
             bucket: ((u64::from(name.hash) * u64::from(self.scale)) >> 32) as u32,
             label: Label(name.symbol.0 << TAG_BITS | name.hash as u16 & TAG_MASK),
@@ -200,6 +202,7 @@ impl Hasher {
     /// The other of a node's two homes, which is never the same bucket.
     #[inline]
     pub(crate) fn alternate(&self, home: Home) -> Home {
+        debug_assert!(home.bucket < self.buckets.into());
         let buckets = u32::from(self.buckets);
         let scattered =
             u32::from(home.label.tag()).wrapping_add(self.salt).wrapping_mul(GOLDEN_RATIO);

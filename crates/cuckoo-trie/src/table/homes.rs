@@ -21,6 +21,7 @@ impl Homes {
     /// It does not branch, since which depths hold leaves differs from shard to shard.
     #[inline(always)]
     pub(crate) fn push_if(&mut self, is_wanted: bool, Home { bucket, label }: Home) {
+        debug_assert!(bucket <= u16::MAX.into());
         self.room[self.len % ROOM] = bucket << u16::BITS | u32::from(label.0);
         self.len += usize::from(is_wanted);
     }

@@ -85,6 +85,7 @@ impl Bucket {
 
     #[inline(always)]
     fn put(&self, index: usize, label: Label, node: Node) {
+        debug_assert!(label != Label::EMPTY);
         self.nodes[index].set(node.0);
         self.set_label(index, label.0);
     }

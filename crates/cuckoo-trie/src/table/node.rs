@@ -91,12 +91,14 @@ impl Node {
     /// A branch with no children yet.
     #[inline]
     pub(crate) fn branch(colour: Colour) -> Self {
+        debug_assert!(colour.0 < Colour::NONE.0);
         Self(WINDOW << FORM_SHIFT | u64::from(colour.0) << COLOUR_SHIFT)
     }
 
     /// A jump over `bytes` to `child`, whose leaves are also the jump's.
     #[inline]
     pub(crate) fn jump(bytes: &[u8], child: Self) -> Self {
+        debug_assert!(!bytes.is_empty() && !child.is_leaf());
         if bytes.len() > MAX_SHORT_JUMP {
             return Self::long_jump(bytes.len(), child);
         }
@@ -107,6 +109,7 @@ impl Node {
     /// A jump over more bytes than a node holds.
     #[inline]
     pub(crate) fn long_jump(len: usize, child: Self) -> Self {
+        debug_assert!((MAX_SHORT_JUMP + 1..=MAX_JUMP).contains(&len));
         child.with_form(LONG_JUMP, len as u64)
     }
 
@@ -151,7 +154,7 @@ impl Node {
         self.0 >> DATA_SHIFT == fingerprint.0
     }
 
-    /// The length of a leaf's key, unless that is long.
+    /// The length of a leaf's key, unless that is long. For any other node it means nothing.
     #[inline]
     pub(crate) fn key_len(self) -> usize {
         ((self.0 >> DATA_SHIFT) as u32 & LEN_MASK) as usize
@@ -181,6 +184,7 @@ impl Node {
 
     #[inline]
     pub(crate) fn with_parent(self, colour: Colour) -> Self {
+        debug_assert!(colour.0 <= Colour::NONE.0);
         self.with_field(PARENT_SHIFT, COLOUR_SHIFT, colour.0.into())
     }
 
@@ -195,19 +199,21 @@ impl Node {
         self.field(LEAVES_SHIFT, DATA_SHIFT) as usize
     }
 
+    /// The count wraps, which it can only where concurrent writers have let it go stale.
     #[inline]
     pub(crate) fn with_leaves(self, leaves: usize) -> Self {
         self.with_field(LEAVES_SHIFT, DATA_SHIFT, leaves as u64)
     }
 
-    /// The count neither falls below zero nor passes `MAX_LEAVES`.
     #[inline]
     pub(crate) fn with_more_leaves(self, leaves: i64) -> Self {
+        debug_assert!((0..=MAX_LEAVES as i64).contains(&(self.leaves() as i64 + leaves)));
         Self(self.0.wrapping_add_signed(leaves << LEAVES_SHIFT))
     }
 
     #[inline]
     pub(crate) fn jump_len(self) -> usize {
+        debug_assert!(self.is_jump());
         let long = self.form() >= LONG_JUMP;
         (if long { self.field(DATA_SHIFT, FORM_SHIFT + 2) } else { self.form() & 3 }) as usize
     }
@@ -215,12 +221,14 @@ impl Node {
     /// The bytes of a jump that is short enough to hold them, padded.
     #[inline]
     pub(crate) fn jump_bytes(self) -> Option<[u8; 4]> {
+        debug_assert!(self.is_jump());
         (self.form() < LONG_JUMP).then(|| ((self.0 >> DATA_SHIFT) as u32).to_le_bytes())
     }
 
     /// Whether a key ends at this branch.
     #[inline]
     pub(crate) fn has_end(self) -> bool {
+        debug_assert!(self.is_branch());
         self.form() & HAS_END != 0
     }
 
@@ -240,23 +248,27 @@ impl Node {
 
     #[inline]
     pub(super) fn with_children_of(self, other: Self) -> Self {
+        debug_assert!(self.is_branch() && other.is_branch());
         self.with_form(0, other.0 >> DATA_SHIFT)
     }
 
     /// Such a branch with some bits changed.
     #[inline]
     pub(super) fn toggling(self, bits: u16) -> Self {
+        debug_assert!(self.window().is_some());
         Self(self.0 ^ u64::from(bits) << DATA_SHIFT)
     }
 
     /// The first of a branch's cells, if it has any.
     #[inline]
     pub(super) fn first_cell(self) -> Option<u16> {
+        debug_assert!(self.is_branch());
         (self.form() & WIDE != 0).then_some((self.0 >> DATA_SHIFT) as u16)
     }
 
     #[inline]
     pub(super) fn fanout(self) -> Fanout {
+        debug_assert!(self.is_branch());
         let data = (self.0 >> DATA_SHIFT) as u32;
         let [first, second, third, _] = data.to_le_bytes();
         match self.form() & !HAS_END {

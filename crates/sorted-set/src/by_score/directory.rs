@@ -47,6 +47,7 @@ pub(super) struct Link(u32);
 impl Link {
     #[inline]
     fn new(node: usize, slot: usize) -> Self {
+        debug_assert!(slot < FANOUT && node <= u32::MAX as usize / FANOUT);
         Self((node * FANOUT + slot) as u32)
     }
 

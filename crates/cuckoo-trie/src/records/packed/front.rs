@@ -91,6 +91,7 @@ impl Form {
 
     #[inline]
     pub(super) fn with_distance(self, distance: Distance) -> Self {
+        debug_assert!(distance.shift < 8 && matches!(distance.width, 0 | 2..=8));
         let fields = (distance.shift as u16) << 3 | distance.width.saturating_sub(1) as u16;
         Self(self.0 & (PACKED | HAS_MORE) | fields << WIDTH_SHIFT)
     }
@@ -127,6 +128,11 @@ impl Front {
     /// `value_at` is the offset of the value, which tells whether there is a tag.
     #[inline]
     pub(super) fn new(value_at: usize, mut distance: Distance, body: Body) -> Self {
+        debug_assert!(value_at == TAG || value_at == TAG + 4);
+        debug_assert!(match body {
+            Body::Inline { len, .. } => len < LONG.into(),
+            Body::Long(number) => number < LONG,
+        });
         // A byte that would be padding gives the value room to change.
         distance.width +=
             usize::from((distance.width + body.len()) % 2 == 1 && (1..8).contains(&distance.width));

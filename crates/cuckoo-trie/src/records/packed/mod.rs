@@ -289,6 +289,7 @@ impl Records for Packed {
         } else {
             A::add(&self.saved, (suffix.len() - stored.len()) as i32);
         }
+        debug_assert!(stored.len() == body.len() && at + front.size() <= self.usage.used());
         // SAFETY: `reserve` gave these bytes to this call. A hole's were released under a mutable
         // borrow, which ended any borrow of its key.
         unsafe {

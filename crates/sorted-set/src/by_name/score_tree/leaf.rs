@@ -161,6 +161,7 @@ impl Leaf {
     /// Returns the slot that the handle got, which is the one last freed.
     #[inline]
     pub(super) fn insert(&mut self, position: usize, mark: Mark, handle: Handle) -> usize {
+        debug_assert!(position <= self.len() && self.len() < SLOTS);
         let (len, slot) = (self.len(), self.slot_at(self.len()));
         if position < len {
             self.cells.copy_within(position..len, position + 1);
@@ -172,6 +173,7 @@ impl Leaf {
 
     #[inline]
     pub(super) fn remove(&mut self, position: usize) {
+        debug_assert!(position < self.len());
         let (last, freed) = (self.len() - 1, self.cells[position] | !SLOT_MASK);
         self.cells.copy_within(position + 1..=last, position);
         (self.cells[last], self.len) = (freed, last as u8);

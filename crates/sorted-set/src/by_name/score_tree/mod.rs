@@ -52,11 +52,13 @@ pub(super) struct Route {
 /// Zero is left to mean no tag.
 #[inline]
 fn tag_of(leaf: u32, slot: usize) -> u32 {
+    debug_assert!(slot < leaf::SLOTS && leaf < u32::MAX >> SLOT_BITS);
     (leaf << SLOT_BITS) + slot as u32 + 1
 }
 
 #[inline]
 fn slot_of(tag: u32) -> (u32, usize) {
+    debug_assert!(tag != 0);
     ((tag - 1) >> SLOT_BITS, (tag - 1) as usize % (1 << SLOT_BITS))
 }
 
