@@ -261,18 +261,6 @@ impl Codec {
         }
     }
 
-    /// Drops the fewest codes that cover `count` bytes. Returns the rest, and the bytes dropped.
-    #[inline]
-    pub(crate) fn skip<'a>(&self, mut codes: &'a [u8], count: usize) -> (&'a [u8], usize) {
-        let (mut dropped, mut room) = (0, runs::BLANK);
-        while dropped < count
-            && let Some(part) = self.next_text(&mut codes, &mut room)
-        {
-            dropped += part.len();
-        }
-        (codes, dropped)
-    }
-
     /// Appends the codes for all but the first `count` bytes of the text for `codes`, which are valid. Only
     /// those that reach into that start are unpacked, into `text`.
     #[inline]
@@ -345,8 +333,6 @@ mod tests {
                 let shared = crate::key::shared_len(&a, other);
                 assert_eq!(codec.compare(&codes, other), (shared, a.get(shared).copied()));
             }
-            let (rest, dropped) = codec.skip(&codes, a.len() / 2);
-            assert_eq!(codec.compare(rest, &a[dropped..]), (a.len() - dropped, None));
             let (count, mut rest) = (rng.usize(..=a.len()), Vec::new());
             codec.cut(&codes, count, &mut Vec::new(), &mut rest);
             assert_eq!(codec.compare(&rest, &a[count..]), (a.len() - count, None));
@@ -370,7 +356,9 @@ mod tests {
             let mut text = Vec::new();
             if codec.unpack(&codes, &mut text) {
                 assert_eq!(codec.compare(&codes, &text), (text.len(), None));
-                assert_eq!(codec.skip(&codes, usize::MAX), (&[][..], text.len()));
+                let mut start = Vec::new();
+                assert!(codec.unpack_start(&codes, usize::MAX, &mut start).is_empty());
+                assert_eq!(start, text);
                 accepted += 1;
             }
         }

@@ -1,5 +1,6 @@
 //! Laying out the packed records of a new shard.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::front::{Body, Distance, FORM, Front, MAX_FRONT, TAG};
@@ -110,7 +111,7 @@ pub(super) fn build<'a>(
     records: &mut Vec<Record>,
 ) -> Option<Packed> {
     lay_out(drafts.len(), order, records, |writer| {
-        let (mut extras, mut scratch) = (Extras::default(), Vec::new());
+        let (mut extras, mut scratch) = (Extras::default(), Default::default());
         for draft in drafts {
             let suffix = &draft.key[order.prefix_len..];
             let key = match (draft.long_key, &order.style.codec) {
@@ -216,17 +217,18 @@ fn link(image: &mut [u8], first: Record, second: Record) {
     image[Packed::offset(second) + 2..][..2].copy_from_slice(&first.0.to_ne_bytes());
 }
 
-/// The codes for a draft's suffix, or anything as long as that if it does not pack. Those that it
-/// has are kept, but for the ones that reach into the new prefix.
+/// The codes for a draft's suffix, or anything as long as that if it does not pack. Where the key
+/// comes with codes of this codec, they are reused.
 #[inline]
 fn codes<'a>(
     draft: &Draft<'a, Packed>,
     prefix_len: usize,
     codec: &Codec,
-    scratch: &'a mut Vec<u8>,
+    [text, codes]: &'a mut [Vec<u8>; 2],
 ) -> &'a [u8] {
     let is_own = |other: &Codec| std::ptr::eq(other, codec);
-    let (from, codes) = match draft.source {
+    // The known codes are for the key from this byte on.
+    let (from, known) = match draft.source {
         Source::Record(old, record) if old.style.codec.as_deref().is_some_and(is_own) => {
             let (Body::Inline { len, is_packed: true }, at) = old.body(record) else {
                 return &draft.key[prefix_len..];
@@ -236,13 +238,14 @@ fn codes<'a>(
         Source::Codes(from, other, codes) if is_own(other) => (from, codes),
         _ => (draft.key.len(), &[][..]),
     };
-    let (kept, dropped) = codec.skip(codes, prefix_len.saturating_sub(from));
-    let end = from + dropped;
-    if end == prefix_len {
-        return kept;
+    codes.clear();
+    match from.cmp(&prefix_len) {
+        Ordering::Equal => return known,
+        Ordering::Less => codec.cut(known, prefix_len - from, text, codes),
+        Ordering::Greater => {
+            codec.pack(&draft.key[prefix_len..from], codes);
+            codes.extend_from_slice(known);
+        }
     }
-    scratch.clear();
-    codec.pack(&draft.key[prefix_len..end], scratch);
-    scratch.extend_from_slice(kept);
-    scratch
+    codes
 }
