@@ -64,6 +64,8 @@ pub(crate) struct RunsBuilder {
     packing: Packing,
     learner: Learner,
     runs: Appender,
+    /// Of all members so far. A run keeps only a byte of each, and the locator is made last.
+    hashes: Vec<u64>,
     codes: Vec<u8>,
 }
 
@@ -76,6 +78,7 @@ impl RunsBuilder {
             packing: codec.into(),
             learner,
             runs: Appender::default(),
+            hashes: Vec::new(),
             codes: Vec::new(),
         }
     }
@@ -99,11 +102,9 @@ impl RunsBuilder {
             Some(bytes) => Stored { bytes, is_packed: true },
             None => self.packing.pack(member, &mut self.codes),
         };
-        self.runs.push(&Item {
-            hash: self.hasher.hash(member),
-            score: score.to_bits(),
-            member: stored,
-        });
+        let hash = self.hasher.hash(member);
+        self.hashes.push(hash);
+        self.runs.push(&Item { hash, score: score.to_bits(), member: stored });
     }
 
     /// Fails if a member came twice.
@@ -118,8 +119,9 @@ impl RunsBuilder {
             set.directory.push(fence, id, &mut set.store.relinker());
             set.directory.count(set.store.slot(id).link, len as isize);
         }
-        let slots = slots_for(set.len(), ROOM);
-        set.store.current_mut().locate_all(slots).or(Err(Refusal::OutOfOrder))?;
+        let (slots, mut hashes) = (slots_for(set.len(), ROOM), self.hashes.into_iter());
+        let hashes_of = |_: &Generation, run: &Run| hashes.by_ref().take(run.len()).collect();
+        set.store.current_mut().locate_all(slots, hashes_of).or(Err(Refusal::OutOfOrder))?;
         Ok(set)
     }
 }

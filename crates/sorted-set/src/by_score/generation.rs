@@ -280,21 +280,24 @@ impl Generation {
     #[inline]
     pub(super) fn reserve_numbers(&mut self) {
         if self.runs.issued() + NUMBERS_PER_WRITE >= self.locator.max_runs() {
-            _ = self.locate_all(self.locator.slots());
+            _ = self.locate_all(self.locator.slots(), |this, run| this.hashes(run, 0..run.len()));
         }
     }
 
-    /// Makes a new locator of all runs in one step.
+    /// Makes a new locator of all runs in one step. `hashes_of` is asked in the order of their numbers.
     #[cold]
-    pub(super) fn locate_all(&mut self, slots: usize) -> Result<(), Repeated> {
+    pub(super) fn locate_all(
+        &mut self,
+        slots: usize,
+        mut hashes_of: impl FnMut(&Self, &Run) -> Hashes,
+    ) -> Result<(), Repeated> {
         let mut table = Segments::plan(slots);
         while !table.make_one() {}
         (self.locator, self.entries) =
             (Locator::new(table, MIN_NUMBERS.max(3 * self.runs.issued())), 0);
         for number in self.runs.numbers_near(0).collect::<Vec<_>>() {
             self.runs.get_mut(number).entries = 0;
-            let run = &self.slot(number).run;
-            let hashes = self.hashes(run, 0..run.len());
+            let hashes = hashes_of(self, &self.slot(number).run);
             hashes.iter().for_each(|&hash| self.locator.prefetch(hash));
             for (index, hash) in hashes.into_iter().enumerate() {
                 if self.has_twin(hash, (number, index)) {
