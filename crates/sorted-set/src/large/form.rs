@@ -43,7 +43,7 @@ impl Form {
         either!(self, set => set.changes())
     }
 
-    pub(super) fn in_score_order(&self, ranks: Range<usize>) -> Selection<'_> {
+    pub(crate) fn in_score_order(&self, ranks: Range<usize>) -> Selection<'_> {
         either!(self, set => set.in_score_order(ranks, Direction::Forward))
     }
 

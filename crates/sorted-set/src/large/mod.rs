@@ -8,9 +8,11 @@ mod conversion;
 mod form;
 
 use std::ops::Range;
+use std::sync::{Arc, Mutex, Weak};
 
 pub(crate) use form::Form;
 
+use crate::feed::{Journal, lock};
 use crate::{Outcome, Progress, Score, Settings, Update, Version};
 use conversion::{Conversion, converted};
 
@@ -24,6 +26,8 @@ pub(crate) struct Large {
     form: Form,
     /// Seldom there.
     change: Option<Box<Change>>,
+    /// That of the [`Feed`](crate::Feed) that follows the set, if one has.
+    journal: Option<Weak<Mutex<Journal>>>,
     /// The most members since the set last considered going flat.
     peak_len: u32,
     conversions: u16,
@@ -40,7 +44,14 @@ struct Change {
 impl Large {
     pub(crate) fn new(form: Form) -> Box<Self> {
         let peak_len = form.len() as u32;
-        Box::new(Self { form, change: None, peak_len, conversions: 0, is_asked_by_name: false })
+        Box::new(Self {
+            form,
+            change: None,
+            journal: None,
+            peak_len,
+            conversions: 0,
+            is_asked_by_name: false,
+        })
     }
 
     #[inline]
@@ -69,6 +80,25 @@ impl Large {
     #[inline]
     fn conversion(&mut self) -> Option<&mut Conversion> {
         self.change.as_mut()?.conversion.as_mut()
+    }
+
+    pub(crate) fn set_journal(&mut self, journal: &Arc<Mutex<Journal>>) {
+        self.journal = Some(Arc::downgrade(journal));
+    }
+
+    pub(crate) fn has_journal(&self, journal: &Arc<Mutex<Journal>>) -> bool {
+        self.journal.as_ref().is_some_and(|own| own.as_ptr() == Arc::as_ptr(journal))
+    }
+
+    /// Tells the journal, if there is one, of a write that is about to be made.
+    #[inline]
+    fn record(&mut self, write: impl FnOnce(&mut Journal, &Form)) {
+        if let Some(journal) = &self.journal {
+            match journal.upgrade() {
+                Some(journal) => write(&mut lock(&journal), &self.form),
+                None => self.journal = None,
+            }
+        }
     }
 
     /// The memory of all but the form that answers.
@@ -206,6 +236,7 @@ impl Large {
 
     #[inline]
     pub(crate) fn add(&mut self, member: &[u8], given: Score, update: Update) -> Outcome {
+        self.record(|journal, _| journal.note(member));
         let outcome = self.form.add(member, given, update);
         if let Some(conversion) = self.conversion()
             && let Outcome::Added(score) | Outcome::Changed(score) = outcome
@@ -221,7 +252,7 @@ impl Large {
         update: Update,
         each: &mut dyn FnMut(Outcome),
     ) {
-        if self.is_converting() {
+        if self.mirrors_writes() {
             members.iter().for_each(|&(score, member)| each(self.add(member, score, update)));
         } else {
             self.form.add_many(members, update, each);
@@ -231,6 +262,7 @@ impl Large {
     /// Returns how many of the members there were.
     #[inline]
     pub(crate) fn remove_many(&mut self, members: &[&[u8]]) -> usize {
+        self.record(|journal, _| members.iter().for_each(|member| journal.note(member)));
         if let Some(conversion) = self.conversion() {
             conversion.follow_removals(members);
         }
@@ -239,6 +271,7 @@ impl Large {
 
     #[inline]
     pub(crate) fn take(&mut self, rank: usize, member: &mut Vec<u8>) -> Score {
+        self.record(|journal, form| journal.note_ranks(form, rank..rank + 1));
         if let Some(conversion) = self.conversion() {
             conversion.follow_cut(rank..rank + 1);
         }
@@ -247,17 +280,22 @@ impl Large {
 
     /// Removes some ranks in score order.
     pub(crate) fn remove_ranks(&mut self, ranks: Range<usize>) {
+        self.record(|journal, form| journal.note_ranks(form, ranks.clone()));
         if let Some(conversion) = self.conversion() {
             conversion.follow_cut(ranks.clone());
         }
         self.form.remove_ranks(ranks);
     }
 
+    fn mirrors_writes(&self) -> bool {
+        self.is_converting() || self.journal.is_some()
+    }
+
     /// The trie, if a write to it needs no mirroring.
     pub(crate) fn sole_trie(&mut self) -> Option<&mut crate::Indexed> {
-        let is_converting = self.is_converting();
+        let mirrors_writes = self.mirrors_writes();
         match &mut self.form {
-            Form::Trie(set) if !is_converting => Some(set),
+            Form::Trie(set) if !mirrors_writes => Some(set),
             _ => None,
         }
     }

@@ -2,6 +2,7 @@
 
 mod bulk;
 mod encodings;
+mod feed;
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
