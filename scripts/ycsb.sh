@@ -16,7 +16,9 @@ operations=$((members < 1000000 ? members : 1000000))
 
 need_redis
 [[ -n ${CT_MODULE:-} ]] || build redis-cuckoo-trie
-start_server 6400 --loadmodule "${CT_MODULE:-$MODULE}"
+[[ -f ${CT_MODULE:-$MODULE} ]] || fail "there is no module at ${CT_MODULE:-$MODULE}."
+# The server reads a relative path from its own folder.
+start_server 6400 --loadmodule "$(realpath "${CT_MODULE:-$MODULE}")"
 
 # load PERCENT KEYSPACE COMMAND ARGUMENT...: starts a share of the operations on the current side.
 load() {
