@@ -1,13 +1,24 @@
 //! A Redis module that adds a sorted-set type stored in a Cuckoo Trie.
 //!
-//! Calls go one way: `commands` use the `sorted-set` crate, which uses the `cuckoo-trie` crate.
-//! `host` holds all that talks to Redis.
+//! The modules are layers, listed from the top. Each imports only from those below it.
+
+mod setup;
 
 mod commands;
+
+mod dispatch;
+
+mod services;
+
+mod call;
+
+mod store;
+
+mod ffi;
+
 mod glob;
-mod host;
 
 #[global_allocator]
-static ALLOCATOR: host::Allocator = host::Allocator;
+static ALLOCATOR: ffi::Allocator = ffi::Allocator;
 
-host::export_module!(commands::TABLE);
+ffi::export_module!(setup::load);

@@ -4,7 +4,10 @@ use std::slice;
 
 use super::syntax::algebra::{self, Operation, Options, Output};
 use super::{Done, KEY, Shape, dialect, refused};
-use crate::host::{Call, Reply, Workload};
+use crate::call::{Call, Stop};
+use crate::ffi::Reply;
+use crate::services::workers::{self, Workload};
+use crate::services::{inputs, take_over};
 use sorted_set::{Fate, Input, MemberList, Operand, SortedSet};
 
 pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Done {
@@ -13,39 +16,39 @@ pub fn combine(call: &mut Call<'_>, operation: Operation, output: Output) -> Don
         algebra::options(&call.args[keys.end..], keys.len(), operation, output, dialect(call));
     // This comes before any key is read, or the server would report each missing one a second time.
     if call.is_stand_in()
-        && !call.keys.has_own_source(keys.clone())?
-        && (options.is_err() || output != Output::Store || call.stores_natively())
-        && call.may_hand_back()
+        && !inputs::has_cuckooset(&call.keys, keys.clone())?
+        && (options.is_err() || output != Output::Store || take_over::stores_natively(call))
+        && take_over::may_hand_back(call)
     {
-        return call.hand_back();
+        return Err(Stop::HandBack);
     }
-    let (sources, options) = (call.sources(keys.clone())?, options?);
-    let smallest = || sources.iter().min_by_key(|source| source.len()).unwrap_or(&sources[0]);
+    let (opened, options) = (inputs::open(call, keys.clone())?, options?);
+    let smallest = || opened.iter().min_by_key(|input| input.len()).unwrap_or(&opened[0]);
     let (kept, rounds, event) = match operation {
-        Operation::Union => (&sources[..], 1, c"zunionstore"),
+        Operation::Union => (&opened[..], 1, c"zunionstore"),
         Operation::Intersection => (slice::from_ref(smallest()), keys.len(), c"zinterstore"),
-        Operation::Difference => (&sources[..1], keys.len(), c"zdiffstore"),
+        Operation::Difference => (&opened[..1], keys.len(), c"zdiffstore"),
     };
     let members = kept.iter().map(Input::len).sum::<usize>() * rounds;
     let kept = if output == Output::Count { &[] } else { kept };
-    let workload = Workload { sources: &sources, keys, members, kept };
+    let workload = Workload { inputs: &opened, keys, members, kept };
     match output {
-        Output::Count => call.reply_from(&workload, move |inputs, reply| {
+        Output::Count => workers::reply_from(call, &workload, move |inputs, reply| {
             reply
                 .count(sorted_set::intersection_len(&mut operands(inputs, &options), options.limit))
         }),
-        Output::Reply => call.reply_from(&workload, move |inputs, reply| {
+        Output::Reply => workers::reply_from(call, &workload, move |inputs, reply| {
             reply_with_page(compute(inputs, operation, &options, Fate::Read), &options, reply)
         }),
         Output::Store => {
             let settings = call.keys.settings(KEY);
-            let built = call.result_of(&workload, move |inputs| {
+            let built = workers::result_of(call, &workload, move |inputs| {
                 SortedSet::from_sorted(
                     &compute(inputs, operation, &options, Fate::Stored),
                     &settings,
                 )
             });
-            drop(sources);
+            drop(opened);
             if let Some(set) = built {
                 super::store(call, set.map_err(refused)?, event);
             }

@@ -1,31 +1,44 @@
 //! Turning a native sorted set into ours, and back.
 
+use std::ops::ControlFlow;
+
 use super::syntax::{SYNTAX, is};
 use super::{Done, KEY, refused};
-use crate::host::Call;
-use sorted_set::SortedSet;
+use crate::call::{Call, Stop};
+use crate::ffi::OpenKey;
+use crate::services::take_over::import;
+use sorted_set::{MemberList, Settings, SortedSet};
 
 pub fn import(call: &mut Call<'_>) -> Done {
     let is_async = match call.args[2..] {
         [] => false,
         [word] if is(word, "ASYNC") => true,
-        _ => return Err(SYNTAX),
+        _ => return Err(SYNTAX.into()),
     };
-    if is_async && call.keys.import_gradually(KEY)? {
+    if is_async && import::start(&call.keys, KEY)? {
         return finish(call, true);
     }
-    let settings = call.keys.settings(KEY);
-    let key = call
-        .keys
-        .import(KEY, |members| SortedSet::from_list(members, &settings).map_err(refused))?;
+    let (settings, place) = (call.keys.settings(KEY), call.keys.place(KEY));
+    let key = call.keys.import(KEY, |native| {
+        import::finish(&place, native).map_or_else(|| copy_at_once(native, &settings), Ok)
+    })?;
     let is_converted = key.map(|key| key.commit(c"ct.import")).is_some();
     if is_converted && is_async {
         // To a replica, `ASYNC` says only that a conversion will follow.
         call.reply.count(1);
-        call.replicate_import(KEY);
+        call.replicate_on_key(c"CT.IMPORT", KEY);
         return Ok(());
     }
     finish(call, is_converted)
+}
+
+fn copy_at_once(native: &OpenKey<'_>, settings: &Settings) -> Result<SortedSet, Stop> {
+    let mut members = MemberList::default();
+    native.visit_sorted(&mut |member, score| {
+        members.push(member, score);
+        ControlFlow::Continue(())
+    });
+    Ok(SortedSet::from_list(members, settings).map_err(refused)?)
 }
 
 pub fn export(call: &mut Call<'_>) -> Done {

@@ -1,7 +1,9 @@
 //! `CT.INFO`.
 
 use super::{Done, KEY};
-use crate::host::{Call, Reply};
+use crate::call::Call;
+use crate::ffi::Reply;
+use crate::services::take_over::import;
 use Field::{Count, Ratio, Text};
 
 #[derive(Clone, Copy)]
@@ -12,7 +14,7 @@ enum Field {
 }
 
 pub fn info(call: &mut Call<'_>) -> Done {
-    if let Some((copied, members)) = call.keys.import_progress(KEY) {
+    if let Some((copied, members)) = import::progress(&call.keys, KEY) {
         let fields = [
             ("encoding", Text("importing")),
             ("members", Count(members)),

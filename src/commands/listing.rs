@@ -1,6 +1,6 @@
 //! Writing members into a reply.
 
-use crate::host::Reply;
+use crate::ffi::Reply;
 use sorted_set::{Buffer, Key, Member, Score};
 
 /// How members are laid out in a reply.

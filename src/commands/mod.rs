@@ -21,12 +21,12 @@ pub use table::TABLE;
 
 use std::ffi::CStr;
 
-use crate::host::{self, Call, Error};
+use crate::call::{Call, Done};
+use crate::ffi::{Error, server};
+use crate::services::take_over;
 use listing::{Listing, Shape};
 use sorted_set::{MAX_MEMBERS, Refusal, SortedSet};
 use syntax::Dialect;
-
-type Done = Result<(), Error>;
 
 /// The index of the key in most commands.
 const KEY: usize = 1;
@@ -35,8 +35,8 @@ const KEY: usize = 1;
 fn dialect(call: &Call<'_>) -> Dialect {
     match call.is_stand_in() {
         false => Dialect::Own,
-        true if host::is_redis_7_0() => Dialect::Redis70,
-        true if host::is_valkey() => Dialect::Valkey,
+        true if server::is_redis_7_0() => Dialect::Redis70,
+        true if server::is_valkey() => Dialect::Valkey,
         true => Dialect::Redis,
     }
 }
@@ -54,10 +54,10 @@ fn refused(refusal: Refusal) -> Error {
 /// Ends a command that stores its result in its first key.
 fn store(call: &mut Call<'_>, set: SortedSet, event: &CStr) {
     let len = set.len();
-    if !set.is_empty() && call.stores_natively() {
+    if !set.is_empty() && take_over::stores_natively(call) {
         call.keys.replace_natively(KEY, &set, event);
         call.replicate(1);
-        call.replicate_export(KEY);
+        call.replicate_on_key(c"CT.EXPORT", KEY);
     } else if call.keys.replace(KEY, set, event) {
         call.replicate(1);
     }

@@ -1,6 +1,6 @@
 //! The parts of syntax that the table's documentation is made of.
 
-use crate::host::Param;
+use crate::ffi::Param;
 
 pub const KEY: Param = Param::key(c"key", 0);
 pub const KEYS: Param = KEY.repeated();

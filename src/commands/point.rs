@@ -2,7 +2,7 @@
 
 use super::syntax::{self, Dialect, SYNTAX, is};
 use super::{Done, KEY, dialect, refused};
-use crate::host::Call;
+use crate::call::Call;
 use sorted_set::{Direction, MAX_MEMBERS, Outcome, Range, Refusal, SortedSet};
 
 pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
@@ -13,7 +13,7 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
     if let Some(mut set) = if update.only_existing { key.set_mut() } else { Some(key.set_or_new()) }
     {
         if set.len() + request.members.len() > MAX_MEMBERS && !update.only_existing {
-            return Err(refused(Refusal::TooManyMembers));
+            return Err(refused(Refusal::TooManyMembers).into());
         }
         set.add_many(&request.members, update, &settings, |outcome| {
             added += usize::from(matches!(outcome, Outcome::Added(_)));

@@ -6,7 +6,9 @@ use super::syntax::number;
 use super::syntax::pick::{self, Pop};
 use super::syntax::take::{self, Unit};
 use super::{Done, KEY, Shape};
-use crate::host::{Awaited, Call, Error, Reply};
+use crate::call::{Call, Stop};
+use crate::ffi::Reply;
+use crate::services::blocking::{self, Awaited};
 use sorted_set::{Bounds, Buffer, Direction, MemberList, Range, Score, ScoreCut};
 
 /// How a pop replies.
@@ -54,7 +56,7 @@ fn pop_from(
     pop: &Pop,
     highest: Score,
     style: Style,
-) -> Result<bool, Error> {
+) -> Result<bool, Stop> {
     let settings = call.keys.settings(index);
     let mut key = call.keys.write(index)?;
     let Some(mut set) = key.set_mut() else { return Ok(false) };
@@ -100,7 +102,7 @@ fn pop_from_first(
     pop: &Pop,
     highest: Score,
     style: Style,
-) -> Result<bool, Error> {
+) -> Result<bool, Stop> {
     for index in pop.keys.clone() {
         if pop_from(call, index, pop, highest, style)? {
             return Ok(true);
@@ -158,7 +160,7 @@ fn pop_or_block(
 ) -> Done {
     let timeout_ms = number::timeout_ms(call.args[timeout])?;
     if !pop_from_first(call, &pop, awaited.highest_score(), style)? {
-        call.block(pop.keys, timeout_ms, awaited);
+        blocking::block(call, pop.keys, timeout_ms, awaited);
     }
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use super::syntax::range::{self, By, Form, Query};
 use super::{Done, KEY, Shape, dialect, refused};
-use crate::host::Call;
+use crate::call::Call;
 use sorted_set::{MemberList, Range, Selection, SortedSet};
 
 pub fn read(call: &mut Call<'_>, form: Form) -> Done {

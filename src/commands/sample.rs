@@ -2,7 +2,8 @@
 
 use super::syntax::pick::{self, OUT_OF_RANGE, Sample};
 use super::{Done, KEY, Listing, Shape};
-use crate::host::Call;
+use crate::call::Call;
+use crate::services::take_over;
 
 /// With repeats a reply is not bounded by the set, so its size is.
 const MAX_REPEATED_BYTES: usize = 2 << 30;
@@ -12,10 +13,10 @@ const PICK_BYTES: usize = 256;
 pub fn random_members(call: &mut Call<'_>) -> Done {
     let sample = pick::sample(call.args)?;
     if let Some(&Sample { count, may_repeat: true, .. }) = sample.as_ref()
-        && call.may_hand_back()
+        && take_over::may_hand_back(call)
         && !call.keys.holds_cuckooset(KEY)
     {
-        return call.sample_natively(count, |member_bytes| {
+        return take_over::sample_natively(call, count, |member_bytes| {
             let fits = count <= MAX_REPEATED_BYTES / (member_bytes + PICK_BYTES);
             if fits { Ok(()) } else { Err(OUT_OF_RANGE) }
         });
@@ -29,7 +30,7 @@ pub fn random_members(call: &mut Call<'_>) -> Done {
         }
         (Some(set), Some(sample)) if sample.may_repeat => {
             if !set.repeats_fit(sample.count, PICK_BYTES, MAX_REPEATED_BYTES) {
-                return Err(OUT_OF_RANGE);
+                return Err(OUT_OF_RANGE.into());
             }
             let mut listing = Shape::new(sample.with_scores, reply).start(reply, sample.count);
             set.sample_with_repeats(sample.count, |member| listing.add(reply, member));

@@ -2,8 +2,9 @@
 
 use super::syntax::pick;
 use super::{Done, KEY, Shape, dialect};
+use crate::call::Call;
 use crate::glob;
-use crate::host::Call;
+use crate::services::take_over;
 use sorted_set::SortedSet;
 
 /// Native cursors count buckets, and stay below this.
@@ -12,8 +13,9 @@ const NATIVE_CURSORS: u64 = 1 << 32;
 pub fn scan(call: &mut Call<'_>) -> Done {
     let (cursor, dialect) = (pick::cursor(call.args[2])?, dialect(call));
     // The set was exported during the scan. To the server our cursor would mean another place.
-    if cursor >= NATIVE_CURSORS && call.may_hand_back() && !call.keys.holds_cuckooset(KEY) {
-        return call.scan_natively_from_start();
+    if cursor >= NATIVE_CURSORS && take_over::may_hand_back(call) && !call.keys.holds_cuckooset(KEY)
+    {
+        return take_over::scan_natively_from_start(call);
     }
     let is_by_name = !call.is_stand_in();
     let (key, reply) = (call.keys.read_for(KEY, is_by_name)?, &mut call.reply);

@@ -2,7 +2,8 @@
 
 use super::syntax::take;
 use super::{Done, KEY, Shape, pop, refused};
-use crate::host::{Call, Reply};
+use crate::call::Call;
+use crate::ffi::Reply;
 use sorted_set::{
     Direction, MAX_MEMBERS, MemberList, Outcome, Refusal, Score, Selection, Settings, SortedSet,
     Update,
@@ -34,7 +35,7 @@ pub fn move_by_score(call: &mut Call<'_>) -> Done {
     let moved: MemberList =
         source.set().map_or_else(Selection::empty, |set| set.select(&range)).collect();
     if moved.len() > room && !is_in_place {
-        return Err(refused(Refusal::TooManyMembers));
+        return Err(refused(Refusal::TooManyMembers).into());
     }
     if moved.is_empty() {
         call.reply.array(0);

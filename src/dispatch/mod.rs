@@ -1,0 +1,14 @@
+//! From a command's arrival to its handler: its registration, the filter that renames it, and the
+//! server's callback.
+
+mod aliases;
+mod registration;
+mod renaming;
+mod rewriting;
+mod row;
+mod twins;
+
+pub use registration::register_commands;
+pub use rewriting::{follow_settings, start_filter};
+pub(crate) use row::row;
+pub use row::{Named, Row, dispatch};

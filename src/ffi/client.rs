@@ -1,0 +1,67 @@
+//! Asking about the client whose command is running.
+//!
+//! Scripts and modules run commands through clients that have no connection or no user, and several
+//! of the API's questions crash the server for those.
+
+use redis_module::raw;
+
+use super::context::{Context, Flags};
+use super::string::OwnedString;
+use super::{OK, server};
+
+/// The state of a client's connection.
+#[derive(Clone, Copy)]
+pub struct Connection(u64);
+
+impl Connection {
+    pub fn is_subscriber(self) -> bool {
+        self.0 & u64::from(raw::REDISMODULE_CLIENTINFO_FLAG_PUBSUB) != 0
+    }
+
+    fn tracks_keys(self) -> bool {
+        self.0 & u64::from(raw::REDISMODULE_CLIENTINFO_FLAG_TRACKING) != 0
+    }
+}
+
+impl Context<'_> {
+    pub fn client_id(self) -> u64 {
+        // SAFETY: the context is live.
+        unsafe { api!(RedisModule_GetClientId)(self.as_ptr()) }
+    }
+
+    /// Whether the client is known to be a connection, rather than a script's or a module's client.
+    /// Those can bear a connection's id. But they may not block, unless a module asks for that, and
+    /// have no user, unless it asks for that too.
+    pub(super) fn is_surely_connection(self, flags: Flags) -> bool {
+        // SAFETY: the context is live, and the server makes a new string or gives null. Valkey
+        // survives being asked for a user who is not there.
+        let is_listed = || unsafe {
+            let exists = |name| OwnedString::adopt_if_any(name).is_some();
+            exists(api!(RedisModule_GetClientUserNameById)(self.as_ptr(), self.client_id()))
+                && (!server::is_valkey()
+                    || exists(api!(RedisModule_GetCurrentUserName)(self.as_ptr())))
+        };
+        !flags.has(Flags::DENY_BLOCKING) && (server::is_redis_7_0() || is_listed())
+    }
+
+    /// Whether the client tracks keys for its cache, or runs for an unknown one that might.
+    pub fn may_track_keys(self) -> bool {
+        self.connection().is_none_or(Connection::tracks_keys)
+    }
+
+    /// `None` unless the client is surely a connection.
+    pub fn connection(self) -> Option<Connection> {
+        // Valkey crashes if it is asked about a running client that has no connection.
+        if !self.is_surely_connection(self.flags()) {
+            return None;
+        }
+        // SAFETY: all zeros is a valid value of this C struct, which the server fills in as far as
+        // its version says.
+        unsafe {
+            let mut info = raw::RedisModuleClientInfo { version: 1, ..std::mem::zeroed() };
+            let status =
+                api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), self.client_id());
+            (status == OK).then_some(Connection(info.flags))
+        }
+    }
+}

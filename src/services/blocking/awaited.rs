@@ -1,0 +1,69 @@
+//! What a blocked client waits for, and whether a key has it.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use crate::ffi::{Context, KeyKind, OpenKey, Str};
+use sorted_set::{Direction, Range, Score};
+
+/// A longer wait is taken in parts, since a score can be further off than a timer can count.
+const MAX_DELAY_MS: f64 = 3_600_000.0;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Awaited {
+    Member,
+    /// Of a cuckooset or a native sorted set.
+    MemberOfEitherType,
+    /// A member whose score, as a Unix time in seconds, has come.
+    DueSeconds,
+    DueMilliseconds,
+}
+
+pub(super) enum Standing {
+    Ready,
+    ReadyInMs(i64),
+    Missing,
+    OtherType,
+}
+
+impl Awaited {
+    pub(super) const ALL: [Self; 4] =
+        [Self::Member, Self::MemberOfEitherType, Self::DueSeconds, Self::DueMilliseconds];
+
+    fn ms_per_point(self) -> Option<f64> {
+        match self {
+            Self::Member | Self::MemberOfEitherType => None,
+            Self::DueSeconds => Some(1000.0),
+            Self::DueMilliseconds => Some(1.0),
+        }
+    }
+
+    pub(super) fn is_timed(self) -> bool {
+        self.ms_per_point().is_some()
+    }
+
+    /// The highest score that would serve the client now.
+    pub fn highest_score(self) -> Score {
+        let Some(ms_per_point) = self.ms_per_point() else { return Score::HIGHEST };
+        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        Score::new(now.as_micros() as f64 / (1000.0 * ms_per_point)).unwrap_or_default()
+    }
+
+    pub(super) fn standing(self, context: Context<'_>, name: Str<'_>) -> Standing {
+        let key = OpenKey::peek(context, name);
+        let Some(set) = key.set() else {
+            return match key.kind() {
+                KeyKind::Missing => Standing::Missing,
+                KeyKind::NativeSorted if self == Self::MemberOfEitherType => Standing::Ready,
+                _ => Standing::OtherType,
+            };
+        };
+        let Some(ms_per_point) = self.ms_per_point() else { return Standing::Ready };
+        let Some((_, lowest)) = set.select(&Range::first(1, Direction::Forward)).next() else {
+            return Standing::Missing;
+        };
+        match (lowest.get() - self.highest_score().get()) * ms_per_point {
+            ..=0.0 => Standing::Ready,
+            delay => Standing::ReadyInMs(delay.min(MAX_DELAY_MS).ceil() as i64),
+        }
+    }
+}

@@ -1,0 +1,10 @@
+//! What commands need beyond their keys, and the work that goes on between commands.
+
+pub mod blocking;
+pub mod inputs;
+mod permission;
+pub mod slots;
+pub mod take_over;
+pub mod threads;
+pub mod upkeep;
+pub mod workers;

@@ -1,0 +1,23 @@
+//! Running a stand-in's native command, and passing its reply on.
+
+use super::{authorship, holding};
+use crate::call::{Call, Done, WRONG_TYPE};
+use crate::ffi::{Answer, Str};
+
+pub(super) fn ask_server(call: &Call<'_>, args: &[Str<'_>]) -> Option<Answer> {
+    let command = call.entry().stand_in?.alias(call.main()).as_c_str();
+    // It is replicated, answers in the client's protocol, and gives refusals as replies.
+    let options = if holding::may_be_held(call) { c"!0KE" } else { c"!0E" };
+    authorship::crediting_client(call, || call.context().ask(command, options, args))
+}
+
+/// With no answer, the client hears that the module cannot serve its key.
+pub(super) fn pass_on(call: &mut Call<'_>, answer: Option<Answer>) -> Done {
+    let answer = answer.ok_or(WRONG_TYPE)?;
+    if answer.is_promise() {
+        holding::pass_on_when_released(call, answer);
+    } else {
+        call.reply.pass_on(answer.whole());
+    }
+    Ok(())
+}

@@ -1,0 +1,82 @@
+//! Leaving a command to the server, for keys that are not cuckoosets.
+
+use super::asking::{ask_server, pass_on};
+use super::{authorship, import};
+use crate::call::{Call, Done};
+use crate::ffi::{Access, Answer, KeyKind, Keys, server};
+use crate::services::slots;
+use crate::store::patterns::is_chosen;
+use sorted_set::Score;
+
+/// Where every command that stores has its destination.
+const DESTINATION: usize = 1;
+
+/// A Cluster node routes a command again when it is handed back. If it would refuse, in the middle
+/// of a transaction that it has admitted, the module must answer by itself.
+pub fn may_hand_back(call: &Call<'_>) -> bool {
+    call.is_stand_in() && !slots::is_parted(call)
+}
+
+/// Whether a command that stores must leave a native sorted set.
+pub fn stores_natively(call: &Call<'_>) -> bool {
+    let stays_native = || {
+        call.keys.kind(DESTINATION) == KeyKind::NativeSorted
+            && !import::is_under_way(&call.keys, DESTINATION)
+    };
+    call.is_stand_in() && (!is_chosen(call.main(), call.args[DESTINATION]) || stays_native())
+}
+
+/// Has the server run the native command, and passes on its reply.
+pub(super) fn hand_back(call: &mut Call<'_>) -> Done {
+    let answer = if matches!(call.command().keys, [Keys::At(_, Access::Overwrite), ..]) {
+        store_through_server(call, false)
+    } else {
+        import::mirroring(call, || ask_server(call, &call.keys.names()[1..]))
+    };
+    pass_on(call, answer)
+}
+
+/// For a command on a native key that the server would refuse, for want of its other keys.
+pub(super) fn hand_back_in_parts(call: &mut Call<'_>) -> Done {
+    let answer = match call.command().keys {
+        [Keys::At(_, Access::Overwrite), Keys::At(..)] => store_through_server(call, true),
+        [keys] if matches!(keys.access(), Access::ReadAndDelete) => {
+            import::mirroring(call, || pop_from_first_present(call))
+        }
+        _ => None,
+    };
+    pass_on(call, answer)
+}
+
+/// A pop passes over missing keys, so it is the same with the first present one in their place.
+fn pop_from_first_present(call: &Call<'_>) -> Option<Answer> {
+    let first = call.key_indexes().find(|&index| call.keys.exists(index))?;
+    let mut names = call.keys.names().to_vec();
+    call.key_indexes().for_each(|index| names[index] = call.keys.names()[first]);
+    ask_server(call, &names[1..])
+}
+
+/// A range of a native set may be stored under a chosen name. Only the server can read it, so if
+/// it would refuse for want of the destination, it is given one to overwrite.
+fn store_through_server(call: &Call<'_>, needs_destination: bool) -> Option<Answer> {
+    let (context, names) = (call.context(), call.keys.names());
+    let converts = !context.flags().must_obey() && !stores_natively(call);
+    if needs_destination {
+        let is_sound = call.keys.kind(DESTINATION) == KeyKind::Missing
+            && call.keys.kind(DESTINATION + 1) == KeyKind::NativeSorted;
+        is_sound.then_some(())?;
+        call.keys.peek(DESTINATION).add_natively(b"", Score::ZERO);
+    }
+    let answer = ask_server(call, &names[1..]);
+    // Importing a key that a held store has deleted does nothing.
+    let has_stored = answer.as_ref().is_some_and(|it| it.is_promise() || it.whole().integer() > 0);
+    if has_stored && converts {
+        let options = if server::is_valkey() { c"!K" } else { c"!" };
+        authorship::crediting_client(call, || {
+            context.ask(c"CT.IMPORT", options, &[names[DESTINATION]])
+        });
+    } else if !has_stored && needs_destination {
+        call.keys.peek(DESTINATION).unlink();
+    }
+    answer
+}

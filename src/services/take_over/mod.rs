@@ -1,0 +1,19 @@
+//! Serving the native commands for chosen keys.
+//!
+//! A filter renames a native command to its stand-in if one of its keys matches a pattern. The
+//! stand-in runs the twin's handler, and hands the command back to the server if its key is native.
+//! Replicas get the spelling that ran, `CT.` or native, and never reinterpret it.
+
+mod asking;
+mod authorship;
+mod handing_back;
+mod holding;
+pub mod import;
+mod listing;
+mod sampling;
+mod standing_in;
+
+pub use handing_back::{may_hand_back, stores_natively};
+pub use listing::{scan_natively_from_start, scan_sorted_sets};
+pub use sampling::sample_natively;
+pub use standing_in::run_in_place_of;

@@ -1,0 +1,42 @@
+//! Putting the layers together when the module is loaded.
+
+mod info;
+
+use crate::call::{internal, routing};
+use crate::commands::TABLE;
+use crate::dispatch;
+use crate::ffi::{Loading, MainThread, config, data_type};
+use crate::services::{blocking, slots, threads, upkeep, workers};
+use crate::store::hooks::{self, Hooks};
+use crate::store::{Cuckooset, patterns, settings};
+
+pub fn load(loading: Loading<'_>) -> Option<()> {
+    hooks::register(Hooks { key_changed: blocking::key_changed, discard: threads::discard });
+    upkeep::start();
+    routing::choose(loading.context());
+    slots::register_probe(loading)?;
+    register_configs(loading)?;
+    dispatch::register_commands(loading, TABLE)?;
+    internal::register(loading)?;
+    loading.register_info(info::fields)?;
+    data_type::register::<Cuckooset>(loading)?;
+    // This comes last, since a filter would outlive a load that failed.
+    dispatch::start_filter(loading.context().main(), TABLE);
+    Some(())
+}
+
+fn register_configs(loading: Loading<'_>) -> Option<()> {
+    let numbers = [
+        &settings::FLAT_MEMBERS,
+        &settings::FLAT_MEMBER_LEN,
+        &threads::WORKER_THREADS,
+        &workers::WORKER_MIN_MEMBERS,
+        &settings::HUGE_PAGES,
+    ];
+    config::register(loading, &numbers, &[&patterns::TAKE_OVER], follow_configs)
+}
+
+fn follow_configs(main: MainThread) {
+    threads::resize(main);
+    dispatch::follow_settings(main);
+}

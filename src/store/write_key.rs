@@ -1,0 +1,81 @@
+//! Changing a key, and telling the server what changed.
+
+use std::ffi::CStr;
+
+use super::hooks;
+use crate::ffi::events::{self, Class};
+use crate::ffi::{Editing, OpenKey, Str, fault};
+use sorted_set::SortedSet;
+
+/// A key open for writing. After a change it must be committed.
+pub struct WriteKey<'a> {
+    key: OpenKey<'a>,
+    name: Str<'a>,
+}
+
+impl<'a> WriteKey<'a> {
+    #[inline]
+    pub(super) fn new(key: OpenKey<'a>, name: Str<'a>) -> Self {
+        Self { key, name }
+    }
+
+    #[inline]
+    pub(super) fn open(&mut self) -> &mut OpenKey<'a> {
+        &mut self.key
+    }
+
+    #[inline]
+    pub fn set(&self) -> Option<&SortedSet> {
+        self.key.set()
+    }
+
+    #[inline]
+    pub fn set_mut(&mut self) -> Option<Editing<'_>> {
+        self.key.set_mut()
+    }
+
+    /// The key's set, made empty if the key does not exist. The caller goes on to add to it.
+    #[inline]
+    pub fn set_or_new(&mut self) -> Editing<'_> {
+        if self.set().is_none() {
+            self.key.store(SortedSet::default());
+        }
+        self.set_mut().expect("the key has just been given a set")
+    }
+
+    /// Reports a change to watchers and subscribers, and deletes the key if its set is now empty.
+    /// The reply comes after this, since on Valkey a module that hears of the change may hold it back.
+    #[inline]
+    pub fn commit(self, event: &CStr) {
+        self.commit_all(&[event]);
+    }
+
+    /// Commits several changes, each with its event.
+    #[inline]
+    pub fn commit_all(self, events: &[&CStr]) {
+        let is_empty = self.set().is_some_and(SortedSet::is_empty);
+        self.finish(events, is_empty);
+    }
+
+    pub(super) fn delete(self) {
+        self.finish(&[], true);
+    }
+
+    #[inline]
+    fn finish(self, changes: &[&CStr], deletes: bool) {
+        let Self { mut key, name } = self;
+        let context = key.context();
+        if deletes {
+            key.unlink();
+        }
+        key.close_changed();
+        for change in changes {
+            events::send(context, Class::SORTED_SET, change, name);
+        }
+        if deletes {
+            events::send(context, Class::GENERIC, c"del", name);
+        }
+        fault::panic_point("commit");
+        (hooks::get().key_changed)(context, name);
+    }
+}
