@@ -158,9 +158,11 @@ def test_the_config_turns_it_on_and_off(start):
     assert server("zadd", "before", 2, "n") == server("zAdd", "after", 1, "m") == 1
     assert not is_cuckooset(server, "before") and is_cuckooset(server, "after")
     server.client.config_set("cuckootrie.take-over", "")
-    assert (server("TYPE", "after"), server("ZCARD", "before")) == (b"cuckooset", 2)
+    assert (server("TYPE", "after"), server("ZCARD", "before")) == (b"zset", 2)
+    server("CT.ADD", "own", 1, "m")
+    assert server("TYPE", "own") == b"cuckooset"
     with pytest.raises(ResponseError, match="WRONGTYPE"):
-        server("ZCARD", "after")
+        server("ZCARD", "own")
 
 
 def test_geo_keys_stay_native_on_replicas_too(start, server):

@@ -3,6 +3,7 @@
 use std::ffi::c_char;
 
 /// A pattern that is matched often. Most are a plain start and a star, or no more than the start.
+#[derive(Clone, PartialEq)]
 pub struct Pattern {
     start: Box<[u8]>,
     rest: Box<[u8]>,
@@ -12,6 +13,19 @@ impl Pattern {
     pub fn new(pattern: &[u8]) -> Self {
         let plain = pattern.iter().take_while(|byte| !b"*?[\\".contains(byte)).count();
         Self { start: pattern[..plain].into(), rest: pattern[plain..].into() }
+    }
+
+    /// Whether it has this byte outside a class, and with no backslash.
+    pub fn has_bare(&self, byte: u8) -> bool {
+        let mut rest = &*self.rest;
+        while let Some(&first) = rest.first().filter(|&&first| first != byte) {
+            rest = match rest {
+                [b'[', class @ ..] => in_class(class, first).1,
+                [b'\\', _, later @ ..] => later,
+                _ => &rest[1..],
+            };
+        }
+        self.start.contains(&byte) || !rest.is_empty()
     }
 
     #[inline]

@@ -5,7 +5,8 @@ use std::ffi::CStr;
 use std::mem;
 
 use crate::ffi::{
-    Callback, Context, Flags, Invocation, Loading, MainCell, Reply, Task, Timer, guarded, server,
+    Callback, Context, Flags, Invocation, Loading, MainCell, Reply, Str, Task, Timer, guarded,
+    server,
 };
 
 /// Its arguments are keys, with which it does nothing.
@@ -46,6 +47,21 @@ pub fn as_command(context: Context<'_>, task: impl FnOnce(Context<'_>) + 'static
     }
     TASK.with(context.main(), |slot| *slot = Some(Box::new(task)));
     context.ask(COMMAND, c"!", &[]);
+}
+
+/// Runs a task that writes these keys, if the server would now let a command write them. Its writes then
+/// reach a slot's migration too. Returns whether it ran.
+pub fn as_write(
+    context: Context<'_>,
+    keys: &[Str<'_>],
+    task: impl FnOnce(Context<'_>) + 'static,
+) -> bool {
+    if server::is_paused(context.main()) {
+        return false;
+    }
+    TASK.with(context.main(), |slot| *slot = Some(Box::new(task)));
+    context.write_unattended(COMMAND, keys);
+    TASK.with(context.main(), Option::take).is_none()
 }
 
 /// Adds to `rdb_changes_since_last_save`, to which the server adds one for each command replicated.

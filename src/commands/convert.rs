@@ -6,15 +6,20 @@ use super::syntax::{SYNTAX, is};
 use super::{Done, KEY, refused};
 use crate::call::{Call, Stop};
 use crate::ffi::OpenKey;
+use crate::services::export;
 use crate::services::take_over::import;
 use sorted_set::{MemberList, Settings, SortedSet};
 
+fn is_async(call: &Call<'_>) -> Result<bool, Stop> {
+    match call.args[2..] {
+        [] => Ok(false),
+        [word] if is(word, "ASYNC") => Ok(true),
+        _ => Err(SYNTAX.into()),
+    }
+}
+
 pub fn import(call: &mut Call<'_>) -> Done {
-    let is_async = match call.args[2..] {
-        [] => false,
-        [word] if is(word, "ASYNC") => true,
-        _ => return Err(SYNTAX.into()),
-    };
+    let is_async = is_async(call)?;
     if is_async && import::start(&call.keys, KEY)? {
         return finish(call, true);
     }
@@ -42,8 +47,16 @@ fn copy_at_once(native: &OpenKey<'_>, settings: &Settings) -> Result<SortedSet, 
 }
 
 pub fn export(call: &mut Call<'_>) -> Done {
+    if is_async(call)? && export::start(&call.keys, KEY)? {
+        call.reply.count(1);
+        return Ok(());
+    }
     let is_converted = call.keys.export(KEY)?.map(|key| key.commit(c"ct.export")).is_some();
-    finish(call, is_converted)
+    if is_converted {
+        call.replicate_on_key(c"CT.EXPORT", KEY);
+    }
+    call.reply.count(is_converted.into());
+    Ok(())
 }
 
 fn finish(call: &mut Call<'_>, is_converted: bool) -> Done {

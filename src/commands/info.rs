@@ -3,6 +3,7 @@
 use super::{Done, KEY};
 use crate::call::Call;
 use crate::ffi::Reply;
+use crate::services::export;
 use crate::services::take_over::import;
 use Field::{Count, Ratio, Text};
 
@@ -14,12 +15,11 @@ enum Field {
 }
 
 pub fn info(call: &mut Call<'_>) -> Done {
-    if let Some((copied, members)) = import::progress(&call.keys, KEY) {
-        let fields = [
-            ("encoding", Text("importing")),
-            ("members", Count(members)),
-            ("imported", Count(copied)),
-        ];
+    let importing = import::progress(&call.keys, KEY).map(|it| ("importing", "imported", it));
+    let exporting = || export::progress(&call.keys, KEY).map(|it| ("exporting", "exported", it));
+    if let Some((state, done, (copied, members))) = importing.or_else(exporting) {
+        let fields =
+            [("encoding", Text(state)), ("members", Count(members)), (done, Count(copied))];
         reply_with(&mut call.reply, &fields);
         return Ok(());
     }

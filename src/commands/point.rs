@@ -2,12 +2,16 @@
 
 use super::syntax::{self, Dialect, SYNTAX, is};
 use super::{Done, KEY, dialect, refused};
-use crate::call::Call;
+use crate::call::{Call, Stop};
+use crate::services::take_over;
 use sorted_set::{Direction, MAX_MEMBERS, Outcome, Range, Refusal, SortedSet};
 
 pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
     let request = syntax::add::parse(call.args, increments, dialect(call))?;
     let (update, settings) = (request.update, call.keys.settings(KEY));
+    if take_over::leaves_new_key(call, KEY, &settings) {
+        return Err(Stop::HandBack);
+    }
     let (mut added, mut changed, mut trimmed, mut last) = (0, 0, 0, Outcome::Skipped);
     let mut key = call.keys.write(KEY)?;
     if let Some(mut set) = if update.only_existing { key.set_mut() } else { Some(key.set_or_new()) }

@@ -278,10 +278,10 @@ pub static TABLE: &[Row] = &[
         params: &[KEY, ASYNC],
     }, convert::import),
     row!(Command {
-        name: c"ct.export", arity: 2, flags: GROW, keys: &[At(1, Update)],
+        name: c"ct.export", arity: -2, flags: GROW, keys: &[At(1, Update)],
         summary: c"Turns a cuckooset into a native sorted set in place.",
         complexity: c"O(N log N)",
-        params: &[KEY],
+        params: &[KEY, ASYNC],
     }, convert::export),
     row!(Command {
         name: c"ct.info", arity: 2, flags: READ, keys: &[At(1, Measure)],

@@ -2,6 +2,7 @@
 //! server's callback.
 
 mod aliases;
+mod moves;
 mod registration;
 mod renaming;
 mod rewriting;

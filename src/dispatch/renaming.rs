@@ -2,11 +2,11 @@
 
 use std::sync::OnceLock;
 
-use super::aliases;
 use super::row::Row;
 use super::twins::{Twin, Twins};
+use super::{aliases, moves};
 use crate::ffi::{Command, Context, Incoming, Keys, MainThread, server};
-use crate::store::patterns::{has_patterns, is_chosen};
+use crate::store::former::{is_any_served, is_served};
 
 /// With whether `rename-command` has taken any of the native names away.
 static TWINS: OnceLock<(Twins, bool)> = OnceLock::new();
@@ -30,6 +30,9 @@ pub(super) fn stand_in_for(incoming: &Incoming<'_>) -> Option<Twin> {
         (twins, true) => aliases::twin_sent_as(incoming.main(), twins, name),
         (twins, false) => twins.named(name),
     };
+    if twin.is_none() {
+        moves::note_new_name(incoming, name);
+    }
     twin.filter(|(_, command)| is_for_us(incoming, command))
 }
 
@@ -39,10 +42,10 @@ fn is_for_us(incoming: &Incoming<'_>, command: &Command) -> bool {
     let len = incoming.len();
     takes_natively(command, len)
         && match *command.keys {
-            [Keys::At(index, _)] => is_chosen_at(incoming, index),
+            [Keys::At(index, _)] => is_served_at(incoming, index),
             // `SCAN`, the one without keys.
-            [] => has_patterns(incoming.main()) && scans_sorted_sets(incoming, len),
-            _ => has_chosen_key(incoming, command, len),
+            [] => is_any_served(incoming.main()) && scans_sorted_sets(incoming, len),
+            _ => has_served_key(incoming, command, len),
         }
 }
 
@@ -55,8 +58,8 @@ fn takes_natively(command: &Command, len: usize) -> bool {
 }
 
 #[inline]
-fn is_chosen_at(incoming: &Incoming<'_>, index: usize) -> bool {
-    incoming.arg(index).is_some_and(|key| is_chosen(incoming.main(), key))
+fn is_served_at(incoming: &Incoming<'_>, index: usize) -> bool {
+    incoming.arg(index).is_some_and(|key| is_served(incoming.main(), key))
 }
 
 #[inline(never)]
@@ -65,9 +68,9 @@ fn scans_sorted_sets(incoming: &Incoming<'_>, len: usize) -> bool {
 }
 
 #[inline(never)]
-fn has_chosen_key(incoming: &Incoming<'_>, command: &Command, len: usize) -> bool {
+fn has_served_key(incoming: &Incoming<'_>, command: &Command, len: usize) -> bool {
     command.keys.iter().any(|keys| {
         let mut indexes = keys.indexes(len, |index| incoming.arg(index)).unwrap_or_default();
-        indexes.any(|index| is_chosen_at(incoming, index))
+        indexes.any(|index| is_served_at(incoming, index))
     })
 }

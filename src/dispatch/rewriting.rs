@@ -10,7 +10,7 @@ use super::row::Row;
 use crate::call::gathering;
 use crate::call::routing::{Routing, routing};
 use crate::ffi::{Command, Filter, Incoming, Inspect, MainCell, MainThread};
-use crate::store::patterns;
+use crate::store::former;
 
 static FILTER: MainCell<Option<Filter>> = MainCell::new(None);
 /// The module's commands whose keys are gathered, under each of their names.
@@ -27,7 +27,7 @@ pub fn start_filter(main: MainThread, table: &[Row]) {
 
 /// Has the filter registered only while it has work.
 pub fn follow_settings(main: MainThread) {
-    let is_wanted = patterns::has_patterns(main) || routing() == Routing::ByRange;
+    let is_wanted = former::is_any_served(main) || routing() == Routing::ByRange;
     FILTER.with(main, |filter| {
         *filter =
             is_wanted.then(|| filter.take().unwrap_or_else(|| Filter::register::<Rewriting>(main)))

@@ -67,8 +67,8 @@ pub fn register<T: SetType>(loading: Loading<'_>) -> Option<()> {
     (!created.is_null()).then_some(())
 }
 
-fn into_value(set: Option<SortedSet>) -> *mut c_void {
-    set.map_or(ptr::null_mut(), |set| Value::from(set).as_ptr())
+fn into_value(main: MainThread, set: Option<SortedSet>) -> *mut c_void {
+    set.map_or(ptr::null_mut(), |set| Value::new(main, set).as_ptr())
 }
 
 unsafe extern "C" fn load<T: SetType>(io: *mut RedisModuleIO, version: c_int) -> *mut c_void {
@@ -82,7 +82,7 @@ unsafe extern "C" fn load<T: SetType>(io: *mut RedisModuleIO, version: c_int) ->
         let name = api!(RedisModule_GetKeyNameFromIO)(io);
         (MainThread::assume(), if name.is_null() { &[] } else { Str::from_raw(name).bytes() })
     };
-    into_value(guarded(|| T::load(main, version, key, read)).flatten())
+    into_value(main, guarded(|| T::load(main, version, key, read)).flatten())
 }
 
 // A panic in `save` or `rewrite` is left to abort: a file cut short must not pass for a whole one.
@@ -129,7 +129,7 @@ unsafe extern "C" fn copy<T: SetType>(
 ) -> *mut c_void {
     // SAFETY: a command is running, and the value and the copy's name are live.
     let (main, set, key) = unsafe { (MainThread::assume(), Value::at(value), Str::from_raw(key)) };
-    into_value(guarded(|| T::copy(main, &set, key.bytes())))
+    into_value(main, guarded(|| T::copy(main, &set, key.bytes())))
 }
 
 unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {

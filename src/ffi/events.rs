@@ -74,16 +74,17 @@ unsafe fn subscribe(main: MainThread, id: u64, callback: OnServerEvent) {
     unsafe { api!(RedisModule_SubscribeToServerEvent)(context, event, Some(callback)) };
 }
 
-/// Databases are swapped, or a load begins or ends.
-pub fn on_new_data<F: Fn(MainThread) + Copy>(main: MainThread, _: F) {
-    unsafe extern "C" fn on_event<F: Fn(MainThread) + Copy>(
+/// Databases are swapped, or a load begins or ends. The listener is told whether it is a load.
+pub fn on_new_data<F: Fn(MainThread, bool) + Copy>(main: MainThread, _: F) {
+    unsafe extern "C" fn on_event<F: Fn(MainThread, bool) + Copy>(
         _: *mut RedisModuleCtx,
-        _: RedisModuleEvent,
+        event: RedisModuleEvent,
         _: u64,
         _: *mut c_void,
     ) {
+        let is_load = event.id == raw::REDISMODULE_EVENT_LOADING;
         // SAFETY: the closure was given, and events come on the main thread.
-        guarded(|| unsafe { registered::<F>()(MainThread::assume()) });
+        guarded(|| unsafe { registered::<F>()(MainThread::assume(), is_load) });
     }
     for id in [raw::REDISMODULE_EVENT_SWAPDB, raw::REDISMODULE_EVENT_LOADING] {
         // SAFETY: the callback reads no data.

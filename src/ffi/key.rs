@@ -121,7 +121,7 @@ impl<'a> OpenKey<'a> {
 
     /// Gives the key a new value, and no expiry. A module that hears of new keys may change it at once.
     pub fn store(&mut self, set: SortedSet) {
-        let set = Value::from(set);
+        let set = Value::new(self.context.main(), set);
         // SAFETY: the key is open for writing. The server frees the value through our callback.
         self.refill(|key| unsafe {
             api!(RedisModule_ModuleTypeSetValue)(key.raw, value::set_type(), set.as_ptr());
@@ -134,14 +134,24 @@ impl<'a> OpenKey<'a> {
 
     /// Empties the key, and has `fill` give it a value. Its LFU counter stays.
     pub fn refill(&mut self, fill: impl FnOnce(&mut Self)) {
-        let mut frequency = -1;
-        // SAFETY: the key is open. Without a value or an LFU policy the counter is -1.
-        unsafe { api!(RedisModule_GetLFU)(self.writable().as_ptr(), &mut frequency) };
+        let frequency = self.frequency();
         self.unlink();
         fill(self);
-        if frequency >= 0 {
-            // SAFETY: the key is open.
-            unsafe { api!(RedisModule_SetLFU)(self.raw, frequency) };
+        self.set_frequency(frequency);
+    }
+
+    /// Its LFU counter, if it has a value and the server such a policy.
+    pub fn frequency(&self) -> Option<i64> {
+        let (key, mut frequency) = (NonNull::new(self.raw)?, -1);
+        // SAFETY: the key is open.
+        unsafe { api!(RedisModule_GetLFU)(key.as_ptr(), &mut frequency) };
+        Some(frequency).filter(|&frequency| frequency >= 0)
+    }
+
+    pub fn set_frequency(&mut self, frequency: Option<i64>) {
+        if let Some(frequency) = frequency {
+            // SAFETY: the key is open for writing.
+            unsafe { api!(RedisModule_SetLFU)(self.writable().as_ptr(), frequency) };
         }
     }
 

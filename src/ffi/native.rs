@@ -13,13 +13,19 @@ use sorted_set::{Key, MemberList, Score};
 
 pub type Visitor<'a> = dyn FnMut(Key<'_>, Score) -> ControlFlow<()> + 'a;
 
-/// A place in the hash table of a native set or sorted set.
+/// A place in the hash table of a native set, a sorted set or a database.
 pub struct ScanCursor(*mut RedisModuleScanCursor);
 
 impl Default for ScanCursor {
     fn default() -> Self {
         // SAFETY: it takes no arguments.
         Self(unsafe { api!(RedisModule_ScanCursorCreate)() })
+    }
+}
+
+impl ScanCursor {
+    pub(super) fn as_ptr(&mut self) -> *mut RedisModuleScanCursor {
+        self.0
     }
 }
 
@@ -74,6 +80,14 @@ impl OpenKey<'_> {
             api!(RedisModule_ZsetAdd)(key, score.get(), member.as_str().as_ptr(), ptr::null_mut())
         };
         debug_assert_eq!(status, OK, "the key holds another type");
+    }
+
+    /// Removes from a native sorted set, and the key with its last member. Returns whether it was there.
+    pub fn remove_natively(&mut self, member: &[u8]) -> bool {
+        let (key, member, mut was_there) = (self.writable().as_ptr(), OwnedString::new(member), 0);
+        // SAFETY: the key is open for writing, and the member is live.
+        unsafe { api!(RedisModule_ZsetRem)(key, member.as_str().as_ptr(), &mut was_there) };
+        was_there != 0
     }
 
     /// Adds the next few members to `members`, each with the score one. Returns whether more follow.

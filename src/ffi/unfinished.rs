@@ -7,6 +7,7 @@ use std::ptr::NonNull;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
+use super::counts::Share;
 use super::fault::{self, guarded};
 use super::thread::{MainCell, MainThread};
 use sorted_set::{Progress, SortedSet};
@@ -109,7 +110,8 @@ pub fn work_on(
                 // SAFETY: the lock keeps the set alive. No key is open, and all that another thread
                 // does with a set is free it.
                 let mut set = unsafe { SortedSet::from_raw(word) };
-                let progress = step(&mut set);
+                let (share, progress) = (Share::of(&set), step(&mut set));
+                share.follow(main, &set);
                 assert_eq!(set.as_raw(), word, "the server would keep a stale word");
                 progress
             });

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 
 use redis_module::raw::{RedisModuleKey, RedisModuleType};
 
+use super::counts::Share;
 use super::thread::MainThread;
 use super::{OK, fault, unfinished};
 use sorted_set::SortedSet;
@@ -29,13 +30,13 @@ pub(super) fn is_any_being_edited() -> bool {
 /// A copy of a word that the server owns, or is about to.
 pub(super) struct Value(ManuallyDrop<SortedSet>);
 
-impl From<SortedSet> for Value {
-    fn from(set: SortedSet) -> Self {
+impl Value {
+    /// The server is to be given the result.
+    pub(super) fn new(main: MainThread, set: SortedSet) -> Self {
+        Share::of(&set).add(main);
         Self(ManuallyDrop::new(set))
     }
-}
 
-impl Value {
     /// # Safety
     ///
     /// `value` is a value of our type, which nothing else changes or frees while the result is used.
@@ -61,7 +62,7 @@ impl Value {
         main: MainThread,
     ) -> Editing<'_> {
         debug_assert!(!IS_EDITING.swap(true, Ordering::Relaxed), "one set is edited at a time");
-        Editing { before: self.0.as_raw(), set: &mut self.0, key, main }
+        Editing { before: self.0.as_raw(), share: Share::of(&self.0), set: &mut self.0, key, main }
     }
 
     /// # Safety
@@ -77,6 +78,7 @@ impl Value {
     /// The server is done with the value, and no other copy is in use.
     pub(super) unsafe fn free(self) {
         unfinished::forget(self.0.as_raw());
+        Share::of(&self).remove();
         drop(ManuallyDrop::into_inner(self.0));
     }
 }
@@ -96,6 +98,7 @@ pub struct Editing<'a> {
     set: &'a mut SortedSet,
     key: NonNull<RedisModuleKey>,
     before: NonNull<c_void>,
+    share: Share,
     main: MainThread,
 }
 
@@ -120,6 +123,7 @@ impl Drop for Editing<'_> {
     fn drop(&mut self) {
         debug_assert!(IS_EDITING.swap(false, Ordering::Relaxed));
         fault::panic_point("edit");
+        self.share.follow(self.main, self.set);
         let (key, word) = (self.key.as_ptr(), self.set.as_raw());
         if word != self.before {
             unfinished::forget(self.before);

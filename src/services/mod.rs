@@ -1,6 +1,7 @@
 //! What commands need beyond their keys, and the work that goes on between commands.
 
 pub mod blocking;
+pub mod export;
 pub mod inputs;
 mod permission;
 pub mod slots;

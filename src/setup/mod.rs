@@ -5,13 +5,19 @@ mod info;
 use crate::call::{internal, routing};
 use crate::commands::TABLE;
 use crate::dispatch;
-use crate::ffi::{Loading, MainThread, config, data_type};
+use crate::ffi::{Loading, MainThread, config, data_type, events};
+use crate::services::take_over::{former, import, sleepers};
 use crate::services::{blocking, slots, threads, upkeep, workers};
+use crate::store::former::withdrawn;
 use crate::store::hooks::{self, Hooks};
 use crate::store::{Cuckooset, patterns, settings};
 
 pub fn load(loading: Loading<'_>) -> Option<()> {
-    hooks::register(Hooks { key_changed: blocking::key_changed, discard: threads::discard });
+    hooks::register(Hooks {
+        key_changed: blocking::key_changed,
+        discard: threads::discard,
+        served_changed: follow_served,
+    });
     upkeep::start();
     routing::choose(loading.context());
     slots::register_probe(loading)?;
@@ -20,6 +26,11 @@ pub fn load(loading: Loading<'_>) -> Option<()> {
     internal::register(loading)?;
     loading.register_info(info::fields)?;
     data_type::register::<Cuckooset>(loading)?;
+    events::on_new_data(loading.context().main(), |main, is_load| {
+        import::follow_new_data(main);
+        former::follow_new_data(main, is_load);
+    });
+    follow_patterns(loading.context().main());
     // This comes last, since a filter would outlive a load that failed.
     dispatch::start_filter(loading.context().main(), TABLE);
     Some(())
@@ -33,10 +44,31 @@ fn register_configs(loading: Loading<'_>) -> Option<()> {
         &workers::WORKER_MIN_MEMBERS,
         &settings::HUGE_PAGES,
     ];
-    config::register(loading, &numbers, &[&patterns::TAKE_OVER], follow_configs)
+    config::register(
+        loading,
+        &numbers,
+        &[&patterns::TAKE_OVER, &patterns::TAKE_OVER_EXCEPT],
+        follow_configs,
+    )
 }
 
 fn follow_configs(main: MainThread) {
     threads::resize(main);
+    follow_patterns(main);
+    follow_served(main);
+}
+
+fn follow_patterns(main: MainThread) {
+    let (old, new) = patterns::apply(main);
+    if !old.covers(&new) {
+        sleepers::find(main);
+    }
+    if old != new {
+        withdrawn::add(main, old, &new);
+    }
+}
+
+fn follow_served(main: MainThread) {
     dispatch::follow_settings(main);
+    former::wake(main);
 }

@@ -33,7 +33,7 @@ impl Keyspace<'_> {
             return Ok(None);
         };
         let set = build(key.open())?;
-        keeping_expiry(key.open(), |key| key.store(set));
+        keeping_expiry(&mut key, |key| key.store(set));
         Ok(Some(key))
     }
 
@@ -44,7 +44,7 @@ impl Keyspace<'_> {
             return Ok(None);
         };
         let set = key.set_mut().map(|mut set| std::mem::take(&mut *set)).unwrap_or_default();
-        keeping_expiry(key.open(), |key| store_natively(key, &set));
+        keeping_expiry(&mut key, |key| store_natively(key.open(), &set));
         Ok(Some(key))
     }
 
@@ -66,8 +66,8 @@ fn store_natively(key: &mut OpenKey<'_>, set: &SortedSet) {
     });
 }
 
-fn keeping_expiry(key: &mut OpenKey<'_>, replace: impl FnOnce(&mut OpenKey<'_>)) {
-    let expiry = key.expiry();
+fn keeping_expiry(key: &mut WriteKey<'_>, replace: impl FnOnce(&mut WriteKey<'_>)) {
+    let expiry = key.open().expiry();
     replace(key);
-    key.set_expiry(expiry);
+    key.open().set_expiry(expiry);
 }

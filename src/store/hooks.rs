@@ -10,6 +10,8 @@ pub struct Hooks {
     pub key_changed: fn(Context<'_>, Str<'_>),
     /// A large set is no longer wanted.
     pub discard: fn(MainThread, SortedSet),
+    /// There are [former keys](super::former) to serve where there were none, or the reverse.
+    pub served_changed: fn(MainThread),
 }
 
 static HOOKS: OnceLock<Hooks> = OnceLock::new();

@@ -127,7 +127,7 @@ impl<'a> Keyspace<'a> {
         }
         // In place where it can, since the server takes a new value for a new key and says so.
         if key.set().is_none() {
-            key.open().store(set);
+            key.store(set);
         } else if let old = mem::replace(&mut *key.set_or_new(), set)
             && old.bytes() >= LARGE_SET_BYTES
         {

@@ -2,6 +2,7 @@
 
 mod by_name;
 mod conversion;
+pub mod former;
 pub mod hooks;
 mod keyspace;
 pub mod patterns;

@@ -1,6 +1,7 @@
 //! A key of a database, as the module remembers it between commands.
 
 use std::ffi::c_int;
+use std::fmt;
 
 use smallvec::SmallVec;
 
@@ -32,5 +33,11 @@ impl Place {
     /// Gives a timer's context this database.
     pub fn select(&self, context: Context<'_>) {
         context.select(self.db);
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} in database {}", self.name.escape_ascii(), self.db)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ffi::{CStr, c_int};
 
+use super::former::withdrawn;
 use super::settings;
 use crate::ffi::data_type::SetType;
 use crate::ffi::{MainThread, log_warning};
@@ -23,6 +24,7 @@ impl SetType for Cuckooset {
         key: &[u8],
         read: impl FnMut() -> Option<B>,
     ) -> Option<SortedSet> {
+        withdrawn::note_arrival(main, key);
         rdb::load(version, &settings::for_key(main, key), read)
             .inspect_err(|damage| log_warning(&format!("refused a stored set: {damage}")))
             .ok()

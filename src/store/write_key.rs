@@ -2,6 +2,7 @@
 
 use std::ffi::CStr;
 
+use super::former::withdrawn;
 use super::hooks;
 use crate::ffi::events::{self, Class};
 use crate::ffi::{Editing, OpenKey, Str, fault};
@@ -34,11 +35,17 @@ impl<'a> WriteKey<'a> {
         self.key.set_mut()
     }
 
+    /// Gives the key a new value, and no expiry.
+    pub(super) fn store(&mut self, set: SortedSet) {
+        withdrawn::note_arrival(self.key.context().main(), self.name.bytes());
+        self.key.store(set);
+    }
+
     /// The key's set, made empty if the key does not exist. The caller goes on to add to it.
     #[inline]
     pub fn set_or_new(&mut self) -> Editing<'_> {
         if self.set().is_none() {
-            self.key.store(SortedSet::default());
+            self.store(SortedSet::default());
         }
         self.set_mut().expect("the key has just been given a set")
     }

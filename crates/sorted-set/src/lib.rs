@@ -134,6 +134,13 @@ impl Default for SortedSet {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Layout {
+    Flat,
+    Trie,
+    Runs,
+}
+
 /// The encoding that answers for a set.
 #[derive(Clone, Copy)]
 enum View<'a> {
@@ -170,12 +177,22 @@ impl SortedSet {
         matches!(self.0.get(), Encoded::Flat(_))
     }
 
-    /// The name of the encoding that answers now.
-    pub fn encoding(&self) -> &'static str {
+    /// The encoding that answers now.
+    #[inline]
+    pub fn layout(&self) -> Layout {
         match self.view() {
-            View::Flat(_) => "flat",
-            View::Trie(_) => "trie",
-            View::Runs(_) => "runs",
+            View::Flat(_) => Layout::Flat,
+            View::Trie(_) => Layout::Trie,
+            View::Runs(_) => Layout::Runs,
+        }
+    }
+
+    /// Its name.
+    pub fn encoding(&self) -> &'static str {
+        match self.layout() {
+            Layout::Flat => "flat",
+            Layout::Trie => "trie",
+            Layout::Runs => "runs",
         }
     }
 

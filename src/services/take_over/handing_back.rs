@@ -1,12 +1,12 @@
 //! Leaving a command to the server, for keys that are not cuckoosets.
 
 use super::asking::{ask_server, pass_on};
-use super::{authorship, import};
+use super::{authorship, import, sleepers};
 use crate::call::{Call, Done};
 use crate::ffi::{Access, Answer, KeyKind, Keys, server};
 use crate::services::slots;
 use crate::store::patterns::is_chosen;
-use sorted_set::Score;
+use sorted_set::{Score, Settings};
 
 /// Where every command that stores has its destination.
 const DESTINATION: usize = 1;
@@ -23,7 +23,31 @@ pub fn stores_natively(call: &Call<'_>) -> bool {
         call.keys.kind(DESTINATION) == KeyKind::NativeSorted
             && !import::is_under_way(&call.keys, DESTINATION)
     };
-    call.is_stand_in() && (!is_chosen(call.main(), call.args[DESTINATION]) || stays_native())
+    call.is_stand_in() && (starts_native(call, DESTINATION) || stays_native())
+}
+
+/// Whether a command that would make this key, which has these settings, must leave that to the server.
+#[inline]
+pub fn leaves_new_key(call: &Call<'_>, index: usize, settings: &Settings) -> bool {
+    // Only the settings of a chosen key favour scores, which saves matching it again.
+    let is_usual = settings.favours_scores && !sleepers::are_any(call.main());
+    call.is_stand_in()
+        && !is_usual
+        && !call.keys.exists(index)
+        && may_hand_back(call)
+        && starts_native(call, index)
+}
+
+/// Whether a set that a stand-in is about to make under this key must be native, at least at first.
+fn starts_native(call: &Call<'_>, index: usize) -> bool {
+    if !is_chosen(call.main(), call.args[index]) {
+        return true;
+    }
+    let may_be_awaited = sleepers::are_any(call.main()) && !call.keys.exists(index);
+    if may_be_awaited {
+        sleepers::import_afterwards(call.main(), call.keys.place(index));
+    }
+    may_be_awaited
 }
 
 /// Has the server run the native command, and passes on its reply.

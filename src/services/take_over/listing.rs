@@ -3,7 +3,7 @@
 use super::asking::{ask_server, pass_on};
 use crate::call::{Call, Done, Stop};
 use crate::ffi::{Answer, OwnedString};
-use crate::store::patterns::is_chosen;
+use crate::store::former::is_served;
 
 /// Two scans stop at different places only if the first expired keys or ended a rehash.
 const MAX_TRIES: usize = 64;
@@ -33,7 +33,7 @@ pub fn scan_sorted_sets(call: &mut Call<'_>) -> Done {
         };
         if cursor == same {
             let keys: Vec<_> =
-                native.chain(ours.filter(|key| is_chosen(call.main(), key))).collect();
+                native.chain(ours.filter(|key| is_served(call.main(), key))).collect();
             call.reply.array(2);
             call.reply.bytes(cursor);
             call.reply.array(keys.len());

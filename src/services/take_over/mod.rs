@@ -6,14 +6,16 @@
 
 mod asking;
 mod authorship;
+pub mod former;
 mod handing_back;
 mod holding;
 pub mod import;
 mod listing;
 mod sampling;
+pub mod sleepers;
 mod standing_in;
 
-pub use handing_back::{may_hand_back, stores_natively};
+pub use handing_back::{leaves_new_key, may_hand_back, stores_natively};
 pub use listing::{scan_natively_from_start, scan_sorted_sets};
 pub use sampling::sample_natively;
 pub use standing_in::run_in_place_of;

@@ -72,6 +72,9 @@ impl Journal {
 
     #[cold]
     pub(crate) fn note(&mut self, member: &[u8]) {
+        if matches!(self.cursor, Cursor::Top) {
+            return;
+        }
         self.bytes += member.len() + ENTRY_BYTES;
         self.written.take_if(|_| self.bytes > self.max_bytes);
         if let Some(written) = &mut self.written {

@@ -13,3 +13,4 @@ mod watch;
 pub use copying::{finish, start};
 pub(super) use mirror::mirroring;
 pub use under_way::{is_under_way, progress};
+pub use watch::follow_new_data;

@@ -11,9 +11,6 @@ use crate::store::Place;
 pub(super) fn watch_for_changes(main: MainThread) {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
-        events::on_new_data(main, |main| {
-            abandon_all(main, |_| true, "databases were swapped or loaded")
-        });
         events::on_flush(main, |main, db| {
             abandon_all(
                 main,
@@ -36,6 +33,10 @@ pub(super) fn watch_for_changes(main: MainThread) {
             }
         });
     });
+}
+
+pub fn follow_new_data(main: MainThread) {
+    abandon_all(main, |_| true, "databases were swapped or loaded");
 }
 
 fn abandon_unless_mirroring(context: Context<'_>, name: Str<'_>) {
