@@ -6,7 +6,7 @@ from redis._parsers import CommandsParser
 from redis.cluster import LoadBalancingStrategy
 from redis.commands.metadata import DynamicMetadataResolver, StaticMetadataResolver
 from servers import wait_until
-from test_import import convert
+from tool import convert
 from wire import Wire, block, plain
 from workload import Workload, counter, fill, spell
 

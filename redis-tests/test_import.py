@@ -1,12 +1,11 @@
 """CT.IMPORT ASYNC, and the script that converts many keys."""
 
 import itertools
-import subprocess
-import sys
 
 import pytest
 from redis import ResponseError
-from servers import ROOT, wait_until
+from servers import wait_until
+from tool import convert
 from wire import Wire
 from workload import Key, Workload, counter, fill, spell
 
@@ -193,11 +192,6 @@ def test_arguments_and_small_sets(start, server):
     ]
     assert_whole(server)
     replica.catch_up(server)
-
-
-def convert(server, *arguments):
-    script = [sys.executable, ROOT / "scripts/convert.py", f"--url=redis://127.0.0.1:{server.port}"]
-    return subprocess.run([*script, *arguments], capture_output=True, text=True, timeout=120)
 
 
 def test_the_script(server):

@@ -12,8 +12,8 @@ name=redis-cuckoo-trie-$version-$(uname -s | tr '[:upper:]' '[:lower:]')-$(uname
 
 staging=$(mktemp -d)
 trap 'rm -rf "$staging"' EXIT
-mkdir -p "$staging/$name/scripts" "$output"
-cp "$ROOT/scripts/convert.py" "$staging/$name/scripts"
+mkdir -p "$staging/$name" "$output"
+(cd "$ROOT" && find scripts/convert.py scripts/conversion -name '*.py' -exec cp --parents {} "$staging/$name" \;)
 cp -r "$module" "$ROOT"/{cuckootrie.conf,README.md,LICENSE-MIT,LICENSE-APACHE,docs} "$staging/$name"
 (cd "$staging/$name" && sha256sum libredis_cuckoo_trie.so >SHA256SUMS)
 tar --create --gzip --owner=0 --group=0 --file "$output/$name.tar.gz" --directory "$staging" "$name"

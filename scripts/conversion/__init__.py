@@ -1,0 +1,1 @@
+"""The parts of convert.py. `cli` is the way in."""

@@ -1,0 +1,1 @@
+"""What taking keys over would save: `survey`, then `trial`, then `report`."""
