@@ -44,6 +44,8 @@ pub enum Aggregate {
     Sum,
     Min,
     Max,
+    /// The sum of the weights of the inputs that have the member.
+    Count,
 }
 
 fn or_zero(value: f64) -> Score {
@@ -51,10 +53,16 @@ fn or_zero(value: f64) -> Score {
 }
 
 impl Aggregate {
+    /// What a score counts for in an input with this weight.
+    #[inline]
+    fn weigh(self, score: Score, weight: f64) -> f64 {
+        if matches!(self, Self::Count) { weight } else { score.get() * weight }
+    }
+
     /// `next` is NaN where an infinite score met a weight of zero.
     fn combine(self, total: Score, next: f64) -> Score {
         or_zero(match self {
-            Self::Sum => total.get() + next,
+            Self::Sum | Self::Count => total.get() + next,
             Self::Min => total.get().min(next),
             Self::Max => total.get().max(next),
         })
@@ -82,7 +90,7 @@ pub fn union(operands: &mut [Operand<'_>], aggregate: Aggregate, fate: Fate) -> 
         }
         let before = all.bytes();
         operand.input.visit(&mut |member, score| {
-            all.push(member, or_zero(score.get() * operand.weight));
+            all.push(member, or_zero(aggregate.weigh(score, operand.weight)));
             ControlFlow::Continue(())
         });
         least_bytes = least_bytes.max(all.bytes() - before);
@@ -93,8 +101,8 @@ pub fn union(operands: &mut [Operand<'_>], aggregate: Aggregate, fate: Fate) -> 
 
 pub fn intersection(operands: &mut [Operand<'_>], aggregate: Aggregate, fate: Fate) -> MemberList {
     operands.sort_by_key(|operand| operand.input.len());
-    collect_filtered(operands, fate, |total, other, weight| {
-        Some(aggregate.combine(total, other?.get() * weight))
+    collect_filtered(operands, aggregate, fate, |total, other, weight| {
+        Some(aggregate.combine(total, aggregate.weigh(other?, weight)))
     })
 }
 
@@ -112,21 +120,24 @@ pub fn intersection_len(operands: &mut [Operand<'_>], limit: usize) -> usize {
         len += 1;
         if len < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     };
-    filter(operands, (limit, Fate::Read), |_, other, _| other, count);
+    filter(operands, Aggregate::Sum, (limit, Fate::Read), |_, other, _| other, count);
     len
 }
 
 pub fn difference(operands: &[Operand<'_>], fate: Fate) -> MemberList {
-    collect_filtered(operands, fate, |score, other, _| other.is_none().then_some(score))
+    collect_filtered(operands, Aggregate::Sum, fate, |score, other, _| {
+        other.is_none().then_some(score)
+    })
 }
 
 fn collect_filtered(
     operands: &[Operand<'_>],
+    aggregate: Aggregate,
     fate: Fate,
     judge: impl Fn(Score, Option<Score>, f64) -> Option<Score>,
 ) -> MemberList {
     let mut kept = fate.list(operands.first());
-    filter(operands, (usize::MAX, fate), judge, |batch, index, score| {
+    filter(operands, aggregate, (usize::MAX, fate), judge, |batch, index, score| {
         kept.push_from(batch, index, score);
         ControlFlow::Continue(())
     });
@@ -141,6 +152,7 @@ fn collect_filtered(
 /// with the member and its index there, and may stop after `wanted` members.
 fn filter<'a>(
     operands: &[Operand<'a>],
+    aggregate: Aggregate,
     (wanted, fate): (usize, Fate),
     judge: impl Fn(Score, Option<Score>, f64) -> Option<Score>,
     mut keep: impl FnMut(&MemberList, usize, Score) -> ControlFlow<()>,
@@ -177,7 +189,7 @@ fn filter<'a>(
     };
     let mut batch = fate.list(Some(first));
     first.input.visit(&mut |member, score| {
-        batch.push(member, or_zero(score.get() * first.weight));
+        batch.push(member, or_zero(aggregate.weigh(score, first.weight)));
         if !quota.is_met(&batch) {
             return ControlFlow::Continue(());
         }

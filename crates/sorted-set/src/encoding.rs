@@ -7,10 +7,13 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 use std::slice;
 
+use super::deadlines::Timed;
 use super::{Flat, Form, Large, SortedSet};
 
-/// Added to the address of a large set. Both kinds of address are even.
+/// Added to the address of a large set. That of a flat set is even.
 const LARGE: usize = 1;
+/// Added to the address of a set with deadlines.
+const TIMED: usize = 3;
 /// In place of a length that does not fit in a byte, and follows in three.
 const LONG: u8 = u8::MAX;
 
@@ -20,14 +23,15 @@ pub(super) union Encoding {
     flat: ManuallyDrop<Flat>,
 }
 
-const _: () = assert!(size_of::<Flat>() == size_of::<usize>() && align_of::<Large>() > LARGE);
+const _: () = assert!(size_of::<Flat>() == size_of::<usize>() && align_of::<Large>() > TIMED);
+const _: () = assert!(align_of::<Timed>() > TIMED);
 
 pub(super) enum Encoded<F, I> {
     Flat(F),
     Large(I),
 }
 
-// SAFETY: it owns one or the other.
+// SAFETY: it owns one or the other, or two such sets and plain data.
 unsafe impl Send for Encoding where Encoded<Flat, Large>: Send {}
 // SAFETY: as above.
 unsafe impl Sync for Encoding where Encoded<Flat, Large>: Sync {}
@@ -35,7 +39,7 @@ unsafe impl Sync for Encoding where Encoded<Flat, Large>: Sync {}
 impl From<Flat> for SortedSet {
     fn from(flat: Flat) -> Self {
         let encoding = Encoding { flat: ManuallyDrop::new(flat) };
-        debug_assert!(encoding.large().is_none(), "a flat set has an even address");
+        debug_assert!(encoding.word().addr().get() & LARGE == 0, "a flat set has an even address");
         Self(encoding)
     }
 }
@@ -45,6 +49,13 @@ impl From<Box<Large>> for SortedSet {
         let start = NonNull::new(Box::into_raw(set)).expect("a box is not null");
         debug_assert!(start.addr().get() & LARGE == 0);
         Self(Encoding { word: start.cast().map_addr(|address| address | LARGE) })
+    }
+}
+
+impl From<Box<Timed>> for SortedSet {
+    fn from(set: Box<Timed>) -> Self {
+        let start = NonNull::new(Box::into_raw(set)).expect("a box is not null");
+        Self(Encoding { word: start.cast().map_addr(|address| address | TIMED) })
     }
 }
 
@@ -61,17 +72,33 @@ impl Encoding {
         unsafe { self.word }
     }
 
+    /// The box that it owns, if the word has this tag.
     #[inline]
-    fn large(&self) -> Option<*mut Large> {
+    fn boxed<T>(&self, tag: usize) -> Option<*mut T> {
         let word = self.word().as_ptr();
-        (word.addr() & LARGE != 0).then_some(word.wrapping_sub(LARGE).cast())
+        (word.addr() & TIMED == tag).then_some(word.wrapping_sub(tag).cast())
     }
 
     #[inline]
+    pub(super) fn timed(&self) -> Option<&Timed> {
+        // SAFETY: the word tells which kind it owns.
+        self.boxed(TIMED).map(|set| unsafe { &*set })
+    }
+
+    #[inline]
+    pub(super) fn timed_mut(&mut self) -> Option<&mut Timed> {
+        // SAFETY: as above.
+        self.boxed(TIMED).map(|set| unsafe { &mut *set })
+    }
+
+    /// How the members are kept, whether or not they have deadlines.
+    #[inline]
     pub(super) fn get(&self) -> Encoded<&Flat, &Large> {
-        // SAFETY: the word tells which of the two it owns.
+        let own = self.timed().map_or(self, |timed| &timed.members.0);
+        debug_assert!(own.timed().is_none());
+        // SAFETY: as above, and the members of a set with deadlines are flat or large.
         unsafe {
-            self.large().map_or_else(|| Encoded::Flat(&*self.flat), |at| Encoded::Large(&*at))
+            own.boxed(LARGE).map_or_else(|| Encoded::Flat(&*own.flat), |at| Encoded::Large(&*at))
         }
     }
 
@@ -79,9 +106,11 @@ impl Encoding {
     pub(super) fn get_mut(&mut self) -> Encoded<&mut Flat, &mut Large> {
         // SAFETY: as above. Any other flat set that is put there has an even address too.
         unsafe {
-            match self.large() {
+            let own = self.boxed::<Timed>(TIMED).map_or(self, |timed| &mut (*timed).members.0);
+            debug_assert!(own.timed().is_none());
+            match own.boxed(LARGE) {
                 Some(set) => Encoded::Large(&mut *set),
-                None => Encoded::Flat(&mut *self.flat),
+                None => Encoded::Flat(&mut *own.flat),
             }
         }
     }
@@ -89,26 +118,40 @@ impl Encoding {
 
 impl Drop for Encoding {
     fn drop(&mut self) {
-        // SAFETY: the word tells which of the two it owns, and is not used again.
+        // SAFETY: the word tells which kind it owns, and is not used again.
         unsafe {
-            match self.large() {
-                Some(set) => drop(Box::from_raw(set)),
-                None => ManuallyDrop::drop(&mut self.flat),
+            match (self.boxed::<Large>(LARGE), self.boxed::<Timed>(TIMED)) {
+                (Some(set), _) => drop(Box::from_raw(set)),
+                (_, Some(set)) => drop(Box::from_raw(set)),
+                _ => ManuallyDrop::drop(&mut self.flat),
             }
         }
     }
 }
 
 impl SortedSet {
-    /// Takes a large set out, and leaves an empty one.
+    /// Takes a large set without deadlines out, and leaves an empty one.
     pub(super) fn take_large(&mut self) -> Option<Box<Large>> {
-        let set = self.0.large()?;
+        // SAFETY: that is the tag of this type.
+        unsafe { self.take_boxed(LARGE) }
+    }
+
+    pub(super) fn take_timed(&mut self) -> Option<Box<Timed>> {
+        // SAFETY: as above.
+        unsafe { self.take_boxed(TIMED) }
+    }
+
+    /// # Safety
+    ///
+    /// `tag` is that of a `T`.
+    unsafe fn take_boxed<T>(&mut self, tag: usize) -> Option<Box<T>> {
+        let set = self.0.boxed(tag)?;
         std::mem::forget(std::mem::take(self));
         // SAFETY: the word that owned the box is forgotten.
         Some(unsafe { Box::from_raw(set) })
     }
 
-    /// The word that this set is. Any write may change it, but it stays while the set is large.
+    /// The word that this set is. Any write may change it, but upkeep does not.
     #[inline]
     pub fn as_raw(&self) -> NonNull<c_void> {
         self.0.word().cast()

@@ -24,6 +24,9 @@ pub struct Footprint {
 impl SortedSet {
     /// The bytes allocated for the set, in constant time.
     pub fn bytes(&self) -> usize {
+        if let Some(timed) = self.0.timed() {
+            return timed.bytes();
+        }
         match self.0.get() {
             Encoded::Flat(flat) => flat.bytes(),
             Encoded::Large(set) => set.bytes(),

@@ -10,6 +10,7 @@ mod by_name;
 mod by_score;
 mod bytes;
 mod cursor;
+mod deadlines;
 mod encoding;
 mod feed;
 mod flat;
@@ -40,6 +41,7 @@ pub use builder::Refusal;
 pub use by_name::{Progress, indexed_sets};
 pub use by_score::run_sets;
 pub use cuckoo_trie::{Direction, PackedKey as Key};
+pub use deadlines::{Appointment, Deadline, Lifetime, MAX_DEADLINE, timed_sets};
 pub use feed::{Batch, Feed, Outrun};
 pub use footprint::Footprint;
 pub use input::{InOrder, Input, READS_PER_LOOKUP};
@@ -249,7 +251,7 @@ impl SortedSet {
         }
     }
 
-    /// The caller keeps to [`MAX_MEMBER_LEN`] and [`MAX_MEMBERS`].
+    /// A member keeps its deadline. The caller keeps to [`MAX_MEMBER_LEN`] and [`MAX_MEMBERS`].
     pub fn add(
         &mut self,
         member: &[u8],
@@ -257,6 +259,9 @@ impl SortedSet {
         update: Update,
         settings: &Settings,
     ) -> Outcome {
+        if let Some(timed) = self.0.timed_mut() {
+            return timed.members.add(member, score, update, settings);
+        }
         match self.0.get_mut() {
             Encoded::Large(set) => {
                 let outcome = set.add(member, score, update);
@@ -282,7 +287,11 @@ impl SortedSet {
         settings: &Settings,
         mut each: impl FnMut(Outcome),
     ) {
-        if members.len() >= FILLED_FROM && self.is_empty() && !update.only_existing {
+        if members.len() >= FILLED_FROM
+            && self.is_empty()
+            && !self.has_deadlines()
+            && !update.only_existing
+        {
             return *self = Self::filled(members, update, settings, &mut each);
         }
         while let [(score, member), rest @ ..] = members {
@@ -299,14 +308,22 @@ impl SortedSet {
     #[inline]
     pub fn needs_upkeep(&self) -> bool {
         matches!(self.0.get(), Encoded::Large(set) if set.needs_upkeep())
+            || self.0.timed().is_some_and(|timed| timed.deadlines.needs_upkeep())
     }
 
     /// Does a bounded step of that work. A conversion waits unless it will fit in `room` more bytes.
     pub fn upkeep_step(&mut self, room: usize) -> Progress {
-        match self.0.get_mut() {
+        let own = match self.0.get_mut() {
             Encoded::Flat(_) => Progress::Done,
             Encoded::Large(set) => set.upkeep_step(room),
-        }
+        };
+        let Some(timed) = self.0.timed_mut().filter(|_| own != Progress::More) else { return own };
+        Some(timed.deadlines.upkeep_step(room)).filter(|&it| it != Progress::Done).unwrap_or(own)
+    }
+
+    /// Whether the next step of upkeep depends on the room.
+    pub fn needs_room(&self) -> bool {
+        self.is_converting() || self.0.timed().is_some_and(|timed| timed.deadlines.is_converting())
     }
 
     #[inline]
@@ -324,10 +341,11 @@ impl SortedSet {
 
     /// What a conversion has left over, for another thread to free. Otherwise the next step frees it.
     pub fn take_spent(&mut self) -> Option<impl Send + 'static> {
-        match self.0.get_mut() {
+        let spent_of = |set: &mut Self| match set.0.get_mut() {
             Encoded::Flat(_) => None,
             Encoded::Large(set) => set.take_spent(),
-        }
+        };
+        spent_of(self).or_else(|| spent_of(&mut self.0.timed_mut()?.deadlines))
     }
 
     /// What most members are packed with, if the set has learnt a codec.

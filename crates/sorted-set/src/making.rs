@@ -61,6 +61,9 @@ impl SortedSet {
 
     /// A copy, in the encoding that a new set of these members would have.
     pub fn duplicate(&self, settings: &Settings) -> Self {
+        if let Some(timed) = self.0.timed() {
+            return Self::duplicate_timed(timed, settings);
+        }
         let copy = match self.view() {
             View::Flat(flat) if settings.allows_flat_of(flat.member_lens()) => flat.clone().into(),
             View::Flat(_) => Self::from_sorted(&self.members().collect(), settings).expect(FITS),

@@ -96,7 +96,7 @@ impl MemberList {
         self.entries.last().map(|entry| &self.bytes[entry.start..entry.end])
     }
 
-    pub(super) fn member(&self, index: usize) -> &[u8] {
+    pub fn member(&self, index: usize) -> &[u8] {
         &self.bytes[self.entries[index].start..self.entries[index].end]
     }
 

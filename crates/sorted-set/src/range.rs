@@ -66,6 +66,8 @@ pub enum Bounds<'a> {
 }
 
 impl<'a> Bounds<'a> {
+    pub const ALL_SCORES: Self =
+        Self::Scores(ScoreCut::Below(Score::LOWEST), ScoreCut::Above(Score::HIGHEST));
     pub const ALL_MEMBERS: Self = Self::Members(MemberCut::Lowest, MemberCut::Highest);
 
     /// The members that start with `prefix`.

@@ -12,6 +12,12 @@ const REBUILT_BYTES: usize = 64 << 10;
 impl SortedSet {
     /// Moves part `step` of the set. Returns whether more parts follow.
     pub fn reallocate(&mut self, step: usize, settings: &Settings) -> bool {
+        if let Some(mut timed) = self.take_timed() {
+            let has_more = timed.members.reallocate(step, settings)
+                | timed.deadlines.reallocate(step, settings);
+            *self = if step == 0 { Box::new(*timed) } else { timed }.into();
+            return has_more;
+        }
         let is_small = self.len() <= REBUILT_MEMBERS && self.bytes() <= REBUILT_BYTES;
         match self.0.get_mut() {
             Encoded::Flat(flat) => *flat = flat.clone(),

@@ -9,6 +9,9 @@ impl SortedSet {
     /// Returns how many of the members there were.
     #[inline]
     pub fn remove_many(&mut self, members: &[&[u8]], settings: &Settings) -> usize {
+        if self.has_deadlines() {
+            return self.remove_timed(members, settings);
+        }
         let removed = match self.0.get_mut() {
             Encoded::Flat(flat) => members.iter().filter(|member| flat.remove(member)).count(),
             Encoded::Large(set) => set.remove_many(members),
@@ -25,7 +28,7 @@ impl SortedSet {
         settings: &Settings,
         read: impl FnOnce(Selection<'_>),
     ) -> usize {
-        if range.is_by_member() {
+        if range.is_by_member() || self.has_deadlines() {
             read(self.select(range));
             return self.remove_range(range, settings);
         }
@@ -44,6 +47,9 @@ impl SortedSet {
     /// is unpacked only once, into the empty `member`.
     #[inline]
     pub fn take(&mut self, rank: usize, member: &mut Vec<u8>, settings: &Settings) -> Score {
+        if self.has_deadlines() {
+            return self.take_timed_member(rank, member, settings);
+        }
         let score = match self.0.get_mut() {
             Encoded::Large(set) => set.take(rank, member),
             Encoded::Flat(flat) => {
@@ -59,7 +65,9 @@ impl SortedSet {
 
     /// Removes a range and returns how many members it had.
     pub fn remove_range(&mut self, range: &Range<'_>, settings: &Settings) -> usize {
-        if !range.is_by_member() {
+        if self.has_deadlines() {
+            return self.remove_timed_range(range, settings);
+        } else if !range.is_by_member() {
             return self.remove_ranks(self.ranks(range), settings);
         }
         let ranks = self.indexed().map(|_| self.ranks(range));

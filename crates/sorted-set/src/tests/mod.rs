@@ -1,6 +1,7 @@
 //! The set against a plain map, across encodings, rebuilds and a half-built score index.
 
 mod bulk;
+mod deadlines;
 mod encodings;
 mod feed;
 

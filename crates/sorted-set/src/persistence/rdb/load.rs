@@ -9,7 +9,8 @@ use serde::Deserialize;
 use super::{CHUNK_MEMBERS, Delta, ENCODING, Header, Table, VERSION};
 use crate::builder::{ByNameBuilder, ByScoreBuilder};
 use crate::by_score::RunsBuilder;
-use crate::{MAX_MEMBER_LEN, Refusal, Score, Settings, SortedSet};
+use crate::deadlines::settings_for_deadlines;
+use crate::{Buffer, MAX_DEADLINE, MAX_MEMBER_LEN, Refusal, Score, Settings, SortedSet};
 
 const MAX_CHUNK_LEN: usize = MAX_MEMBER_LEN + (1 << 20);
 /// For a packed member, and for its codes. A longer one would take its full length in memory.
@@ -39,8 +40,33 @@ pub fn load<C: AsRef<[u8]>>(
     if !(1..=VERSION).contains(&version) {
         return Err("its format version is unknown to this build of the module");
     }
-    let known_flags =
-        Header::IS_LAST | Header::HAS_TABLE | if version < 3 { 0 } else { Header::OF_SET };
+    let plain_flags = Header::IS_LAST
+        | Header::HAS_TABLE
+        | if version < 3 { 0 } else { Header::IN_SCORE_ORDER | Header::IS_ASKED_BY_NAME };
+    let known_flags = plain_flags | if version < 4 { 0 } else { Header::HAS_DEADLINES };
+    let (set, flags) = load_members(known_flags, settings, &mut read)?;
+    if flags & Header::HAS_DEADLINES == 0 {
+        return Ok(set);
+    }
+    let known_flags = plain_flags & !Header::IS_ASKED_BY_NAME;
+    let (deadlines, _) = load_members(known_flags, &settings_for_deadlines(settings), &mut read)?;
+    let mut buffer = Buffer::default();
+    for (member, deadline) in deadlines.members() {
+        if deadline.get().fract() != 0.0 || !(0.0..=MAX_DEADLINE as f64).contains(&deadline.get()) {
+            return Err("a deadline is not a time");
+        } else if set.score(member.joined(&mut buffer)).is_none() {
+            return Err("a deadline is for no member");
+        }
+    }
+    Ok(set.with_deadlines(deadlines))
+}
+
+/// Reads up to a last chunk. Also returns the flags that describe the set.
+fn load_members<C: AsRef<[u8]>>(
+    known_flags: u8,
+    settings: &Settings,
+    read: &mut impl FnMut() -> Option<C>,
+) -> Result<(SortedSet, u8), Damage> {
     let mut loader =
         Loader { settings, known_flags, set_flags: 0, builder: None, codecs: Vec::new() };
     while !loader.load_chunk(read().ok_or("it ends early")?.as_ref())? {}
@@ -48,7 +74,10 @@ pub fn load<C: AsRef<[u8]>>(
         Builder::ByName(builder) => builder.finish(),
         Builder::ByScore(builder) => builder.finish().map_err(describe)?,
     };
-    Ok(set.conformed(loader.set_flags & Header::IS_ASKED_BY_NAME != 0, settings))
+    Ok((
+        set.conformed(loader.set_flags & Header::IS_ASKED_BY_NAME != 0, settings),
+        loader.set_flags,
+    ))
 }
 
 fn describe(refusal: Refusal) -> Damage {

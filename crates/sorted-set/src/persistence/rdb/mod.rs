@@ -11,7 +11,7 @@ pub use load::load;
 pub use save::save;
 
 /// Each chunk of an earlier version means the same in this one.
-pub const VERSION: i32 = 3;
+pub const VERSION: i32 = 4;
 
 const CHUNK_MEMBERS: usize = 1 << 16;
 const ENCODING: bincode::config::Configuration = bincode::config::standard();
@@ -28,8 +28,11 @@ impl Header {
     const HAS_TABLE: u8 = 2;
     const IN_SCORE_ORDER: u8 = 4;
     const IS_ASKED_BY_NAME: u8 = 8;
+    /// The chunks of a second set follow the last, in which the members that expire have their
+    /// deadlines as scores.
+    const HAS_DEADLINES: u8 = 16;
     /// These describe the set, and are the same in all its chunks.
-    const OF_SET: u8 = Self::IN_SCORE_ORDER | Self::IS_ASKED_BY_NAME;
+    const OF_SET: u8 = Self::IN_SCORE_ORDER | Self::IS_ASKED_BY_NAME | Self::HAS_DEADLINES;
 }
 
 /// What the codes in this chunk and later ones mean.

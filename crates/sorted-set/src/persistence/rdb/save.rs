@@ -85,9 +85,17 @@ impl Chunk<'_> {
 
 /// Calls `write` with each chunk.
 pub fn save(set: &SortedSet, mut write: impl FnMut(&[u8])) {
+    set.whole(|set| {
+        save_members(set, &mut write);
+        set.0.timed().inspect(|timed| save_members(&timed.deadlines, &mut write));
+    });
+}
+
+fn save_members(set: &SortedSet, write: &mut impl FnMut(&[u8])) {
     let is_runs = matches!(set.view(), View::Runs(_));
     let flags = u8::from(is_runs) * Header::IN_SCORE_ORDER
-        + u8::from(set.is_asked_by_name()) * Header::IS_ASKED_BY_NAME;
+        + u8::from(set.is_asked_by_name()) * Header::IS_ASKED_BY_NAME
+        + u8::from(set.has_deadlines()) * Header::HAS_DEADLINES;
     // Runs are loaded with one codec, which comes first. While they are being repacked they would
     // otherwise go back and forth between two.
     let trained = set.codec().filter(|_| is_runs).map(|codec| &**codec);
