@@ -2,7 +2,7 @@ import os
 import subprocess
 
 import pytest
-from servers import FLAVOURS, ROOT, Server
+from servers import FLAVOURS, MODULE, ROOT, Server
 
 
 def pytest_collection_modifyitems(config, items):
@@ -45,10 +45,20 @@ def server(start):
     return start()
 
 
+def built_module(name, tmp_path_factory):
+    library = tmp_path_factory.mktemp(name) / f"{name}.so"
+    source = ROOT / f"redis-tests/{name}.c"
+    subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-o", library, source], check=True)
+    return ["--loadmodule", library]
+
+
 @pytest.fixture(scope="session")
 def neighbour(tmp_path_factory):
     """The options that load another module."""
-    library = tmp_path_factory.mktemp("neighbour") / "neighbour.so"
-    source = ROOT / "redis-tests/neighbour.c"
-    subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-o", library, source], check=True)
-    return ["--loadmodule", library]
+    return built_module("neighbour", tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def newer_server(tmp_path_factory):
+    """The options that load commands of a newer server, and then the module."""
+    return [*built_module("newer_server", tmp_path_factory), "--loadmodule", MODULE]

@@ -57,8 +57,15 @@ class Row:
                 elif kind == b"block":
                     for part in argument[b"arguments"]:
                         yield from words(part)
+                elif name == b"destination":
+                    yield Key(next(keys))
                 elif name == b"numkeys":
                     yield Count(repeats)
+                elif name == b"nummembers":
+                    yield repeats
+                elif name.endswith(b"seconds"):
+                    # Nothing expires while a test runs, in any unit.
+                    yield 4 * 10 ** (12 if b"milli" in name else 9)
                 elif name == b"timeout":
                     yield 0.001
                 elif kind != b"pure-token":
@@ -93,5 +100,7 @@ def malformed(arguments, rng):
 
 def rows(wire):
     names = sorted(plain(wire("COMMAND", "LIST", "FILTERBY", "MODULE", "cuckootrie")))
+    # It works only on a Cluster, and has a test of its own.
+    names = [name for name in names if name != b"cuckootrie.clusterscan"]
     docs = plain(wire("COMMAND", "DOCS", *names))
     return [Row(wire, name.decode(), docs[name]) for name in names if b"arguments" in docs[name]]

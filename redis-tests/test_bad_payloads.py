@@ -51,7 +51,8 @@ def chunk(*members, last=True, claimed=None, table=None, alphabets=0, flags=0):
 
 
 MANY = [member(counter(number)) for number in range(200)]
-BY_SCORE, ASKED = 4, 8
+BY_SCORE, ASKED, TIMED = 4, 8, 16
+EXPIRING = chunk(member(b"a"), flags=TIMED)
 RISING = [member(counter(199 - number), score=number) for number in range(200)]
 DAMAGED = {
     "no chunks": b"",
@@ -82,7 +83,13 @@ DAMAGED = {
     "a huge member": chunk(member(b"a", claimed=2**40)),
     "a member of every byte there is": chunk(member(b"a", claimed=2**64 - 1)),
     "a huge chunk": STRING + b"\x81" + struct.pack(">Q", 2**40),
-    "an unknown flag": chunk(member(b"a"), flags=16),
+    "an unknown flag": chunk(member(b"a"), flags=32),
+    "no deadlines": EXPIRING,
+    "a deadline for no member": EXPIRING + chunk(member(b"b", score=1)),
+    "a deadline between milliseconds": EXPIRING + chunk(member(b"a", score=1.5)),
+    "a deadline before 1970": EXPIRING + chunk(member(b"a", score=-1)),
+    "a deadline too far off": EXPIRING + chunk(member(b"a", score=2**46)),
+    "deadlines of deadlines": EXPIRING + EXPIRING + chunk(member(b"a")),
     "an unknown form": chunk(packed(b"\0", form=2), table=b"\1a"),
     "a score beyond its eight bytes": chunk(packed(b"\0", form=23) + b"\0\0", table=b"\1a"),
     "codes without a table": chunk(packed(b"\0")),
@@ -143,7 +150,7 @@ def test_damaged_contents_are_refused(capped, subtests):
 
 def test_other_versions_are_refused(capped):
     server, genuine = capped
-    for version in [0, 4, 255]:
+    for version in [0, 5, 255]:
         body = genuine[: ID_LEN - 1] + bytes([version]) + genuine[ID_LEN:-10]
         assert_refused(server, sealed(body, genuine))
     assert "format version is unknown" in server.log()

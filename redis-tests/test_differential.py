@@ -43,10 +43,7 @@ def is_listed_difference(command, flavour):
     is_scan = command[0] in ("ZSCAN", "CT.SCAN") and len(command) > 2
     if is_scan and flavour != "redis" and str(command[2])[:1] in ("", "-"):
         return True
-    if flavour == "valkey":
-        return valkey_has_its_own_way(command)
-    # Redis 8.8 has AGGREGATE COUNT, which the module lacks.
-    return flavour == "redis8" and ("AGGREGATE", "COUNT") in pairwise(command)
+    return flavour == "valkey" and valkey_has_its_own_way(command)
 
 
 def compare(wire, command, wrap=lambda command: [command]):
@@ -91,6 +88,7 @@ def test_valid_commands(server, members, equal_scores, protocol):
         "cuckootrie.worker-min-members", 1 if equal_scores ^ protocol % 2 else 10**6
     )
     workload = Workload(members + protocol, members, equal_scores, FOREIGN)
+    workload.counts_inputs = server.flavour == "redis8"
     wire = Wire(server, protocol)
     for step in range(STEPS):
         command = workload.command()
@@ -146,6 +144,8 @@ def differs_on_purpose(command, flavour):
         (is_lex and "WITHSCORES" in words)
         or (words[0] == "RANGE" and looks_lex and not is_lex and "BYSCORE" not in words)
         or (words[0] in ("UNION", "INTER", "DIFF") and ("REV" in words or "LIMIT" in words))
+        or ("RANGE" in words[0] and "XX" in words)
+        or (("AGGREGATE", "COUNT") in pairwise(words) and flavour != "redis8")
         # Redis 7.0 calls a timeout that overflows negative.
         or (words[0].startswith("BPOP") and command[-1] in HUGE)
         # Redis 7.0 lacks WITHSCORE.

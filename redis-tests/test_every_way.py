@@ -151,6 +151,11 @@ def test_every_row(start, tmp_path, kind):
         keys = case.keys(plainly)
         if is_listed_difference(case.command, flavour):
             continue
+        # A node learns of a SORT's destination only when it runs, and will not check the options
+        # of one whose key has left a migrating slot.
+        is_sort = case.row.name.startswith("SORT")
+        if is_sort and is_node and ("STORE" in case.command or case.way is after_deleting_a_key):
+            continue
         if flavour == "valkey":
             # Valkey 9.1.0 has two faults of its own. After a script has mixed slots it refuses the
             # commands of later scripts. With I/O threads a native command with no key kills it.

@@ -5,6 +5,7 @@ import pytest
 from servers import ROOT
 
 EXAMPLES = [
+    ("bash", "who_is_online.sh", "2 online, latest first:\nlark\nowl\n"),
     (
         "bash",
         "autocomplete.sh",

@@ -8,6 +8,11 @@ from wire import Wire, plain
 from workload import Workload, counter, fill, spell
 
 ADDED = {"ct.get", "ct.mget", "ct.prefix", "ct.import", "ct.export", "ct.info"}
+# These have twins on newer servers, or for hashes.
+ADDED |= {"ct.move", "ct.bmove", "ct.movemember", "ct.persist"}
+ADDED |= {
+    f"ct.{unit}{name}" for unit in ["", "p"] for name in ["expire", "expireat", "expiretime", "ttl"]
+}
 ADDED |= {"ct.popbyscore", "ct.movebyscore", "ct.bpopdue"}
 
 
@@ -208,6 +213,12 @@ def test_acl_key_permissions_and_categories(server):
         ("CT.MOVEBYSCORE", "in", "out", 0, 1),
         ("CT.MOVEBYSCORE", "out", "out", 0, 1),
         ("CT.PREFIX", "out", "", "BYSCORE"),
+        ("CT.MOVE", "in", "out", "MIN"),
+        ("CT.BMOVE", "out", "out", "MIN", 1),
+        ("CT.MOVEMEMBER", "in", "out", "MEMBERS", 1, "m"),
+        ("CT.EXPIRE", "in", 1, "MEMBERS", 1, "m"),
+        ("CT.PERSIST", "in", "MEMBERS", 1, "m"),
+        ("CT.TTL", "out", "MEMBERS", 1, "m"),
     ]:
         with pytest.raises(NoPermissionError):
             limited(*denied)

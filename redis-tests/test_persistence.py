@@ -5,7 +5,7 @@ import struct
 import threading
 
 import pytest
-from golden.contents import SETS, V2_SETS, V3_SETS
+from golden.contents import SETS, V2_SETS, V3_SETS, V4_DEADLINES
 from redis import ConnectionError
 from servers import ROOT, wait_until
 from wire import Wire
@@ -101,7 +101,7 @@ def test_a_snapshot_under_writes_is_of_one_moment(server):
 @pytest.mark.any_server
 def test_golden_files_load_whole(start, file, patterns):
     server = start("--cuckootrie.take-over", patterns)
-    expected = {"v1": SETS, "v2": V2_SETS, "v3": V3_SETS}[file[:2]]
+    expected = {"v1": SETS, "v2": V2_SETS, "v3": V3_SETS, "v4": V3_SETS}[file[:2]]
     if file.endswith(".dump"):
         server("RESTORE", "large", 0, (GOLDEN / file).read_bytes())
         expected = {"large": expected["large"]}
@@ -114,3 +114,9 @@ def test_golden_files_load_whole(start, file, patterns):
     assert server.set_info("large")["encoding"] == ("runs" if patterns else "trie")
     assert "asked" not in expected or server.set_info("asked")["encoding"] == "trie"
     assert {key.decode(): stored(server, key) for key in server("KEYS", "*")} == expected
+    for key in expected:
+        deadlines = V4_DEADLINES.get(key, {}) if file.startswith("v4") else {}
+        assert server.set_info(key)["deadlines"] == len(deadlines)
+        if deadlines:
+            found = server("CT.PEXPIRETIME", key, "MEMBERS", len(deadlines), *deadlines)
+            assert found == [*deadlines.values()]

@@ -38,6 +38,7 @@ class Workload:
         self.rng = random.Random(seed)
         self.members = AWKWARD + [counter(number) for number in range(members)]
         self.equal_scores = equal_scores
+        self.counts_inputs = False
         self.keys = [Key(name) for name in "abc"]
         self.foreign_keys = list(foreign_keys)
 
@@ -133,7 +134,9 @@ class Workload:
         if name != "DIFF":
             weights = [self.pick(1, 2, 0.5, 0, "inf") for _ in keys]
             options += self.maybe("WEIGHTS", *weights) * (not self.equal_scores)
-            kinds = ["MIN", "MAX"] + ["SUM"] * (not self.equal_scores)
+            kinds = ["MIN", "MAX"] + ["SUM", *["COUNT"] * self.counts_inputs] * (
+                not self.equal_scores
+            )
             options += self.maybe("AGGREGATE", self.pick(*kinds), chance=0.5 + self.equal_scores)
         return self.pick(
             [name, len(keys), *keys, *options, *self.maybe("WITHSCORES", chance=0.8)],

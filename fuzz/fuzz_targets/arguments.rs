@@ -3,13 +3,14 @@
 
 use ct_fuzz::glob;
 use ct_fuzz::syntax::algebra::{self, Operation, Output};
+use ct_fuzz::syntax::expiry::TimeForm;
 use ct_fuzz::syntax::range::{self, By, Form};
-use ct_fuzz::syntax::{Dialect, add, number, pick, take};
+use ct_fuzz::syntax::{Dialect, add, expiry, moves, number, pick, sort, take};
 use sorted_set::{Direction, SortedSet};
 
 /// A byte from 128 up stands for one of these, which a fuzzer would be slow to spell.
 const WORDS: &str = "NX XX GT LT CH INCR LIMIT WITHSCORES REV BYLEX BYSCORE WEIGHTS AGGREGATE SUM \
-    KEEPMAX KEEPMIN SCORE SECONDS MIN MAX COUNT MATCH NOSCORES inf -inf 9223372036854775807 -9223372036854775808 0 -1 1e308 - +";
+    MEMBERS PX KEEPTTL BY GET STORE KEEPMAX KEEPMIN SCORE SECONDS MIN MAX COUNT MATCH NOSCORES inf -inf 9223372036854775807 -9223372036854775808 0 -1 1e308 - +";
 
 fn run(set: &mut SortedSet, args: &[&[u8]]) {
     let settings = ct_fuzz::tiny_settings(args[0] == b"taken");
@@ -20,6 +21,18 @@ fn run(set: &mut SortedSet, args: &[&[u8]]) {
             set.add(member, score, request.update, &settings);
         }
     }
+    if let Ok(request) = expiry::expire(args, TimeForm::MILLISECONDS, 0) {
+        for member in request.members {
+            if set.score(member).is_some() {
+                set.set_deadline(member, Some(request.deadline), &settings);
+            }
+        }
+    }
+    if let Some(now) = number::parse_integer(args[1]) {
+        let expired = set.count_expired(now);
+        assert_eq!(set.remove_expired(now, usize::MAX, &settings).len(), expired);
+    }
+    assert!(set.deadlines().all(|(member, _)| set.score(&member.to_vec()).is_some()));
     let forms = [Form::Open, Form::Store, Form::Fixed(By::Score, Direction::Reverse)];
     let queries = forms.map(|form| range::parse(&args[2..], form, dialect));
     let ranges = queries
@@ -28,6 +41,7 @@ fn run(set: &mut SortedSet, args: &[&[u8]]) {
         .flatten()
         .map(|query| query.range)
         .chain(take::pop_by_score(args))
+        .chain(moves::range(args))
         .chain(take::move_by_score(args).map(|(range, _)| range));
     for range in ranges {
         let (len, count) = (set.len(), set.count(&range));
@@ -53,6 +67,11 @@ fn run(set: &mut SortedSet, args: &[&[u8]]) {
     assert!(number::timeout_ms(args[1]).unwrap_or(0) >= 0);
     _ = (
         take::pop_due(args),
+        moves::blocking(args),
+        moves::named(args),
+        expiry::members(args),
+        sort::parse(args, true),
+        number::sort_weight(args[2]),
         pick::pop_count(args),
         pick::sample(args),
         glob::matches(args[1], args[2]),

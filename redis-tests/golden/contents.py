@@ -41,3 +41,10 @@ V3_SETS = V2_SETS | {
     "ids": {b"%d" % (n * 7919 % 100_003): float(n % 11) for n in range(700)},
     "asked": {b"name %d" % n: float(-n) for n in range(700)},
 }
+
+# The same sets, in which these members expire, as Unix times in milliseconds.
+V4_DEADLINES = {
+    "small": {b"": 2**46 - 1, b"ab": 4 * 10**12},
+    "large": {job(n): 4 * 10**12 + n // 2 for n in range(0, 1500, 3)},
+    "equal": {b"word:%d" % number: 4 * 10**12 for number in range(300)},
+}

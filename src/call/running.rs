@@ -101,8 +101,13 @@ impl<'a> Call<'a> {
     /// Sends `command key count` in place of this command. `key` is an argument's index.
     pub fn replicate_as(&self, command: &CStr, key: usize, count: usize) {
         let text = OwnedString::new(itoa::Buffer::new().format(count).as_bytes());
-        self.context().replicate(command, &[self.keys.names()[key], text.as_str()]);
-        self.count_changes(count);
+        self.replicate_with(command, &[self.keys.names()[key], text.as_str()], count);
+    }
+
+    /// Sends another command in place of this one.
+    pub fn replicate_with(&self, command: &CStr, args: &[Str<'_>], changes: usize) {
+        self.context().replicate(command, args);
+        self.count_changes(changes);
     }
 
     /// Sends `command key`.

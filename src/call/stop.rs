@@ -1,7 +1,8 @@
 //! Why a handler has ended without a reply. It has then changed nothing.
 
 use crate::ffi::Error;
-use crate::store::OtherType;
+use crate::ffi::fault::INTERNAL_ERROR;
+use crate::store::{OtherType, Unready};
 
 pub const WRONG_TYPE: Error =
     Error::Borrowed("WRONGTYPE Operation against a key holding the wrong kind of value");
@@ -13,6 +14,8 @@ pub enum Stop {
     Refused(Error),
     /// A key is not a cuckooset. What comes of that depends on the name that the command was sent by.
     OtherType,
+    /// A set has expired members. The handler is to run again once they are gone.
+    HasExpired,
     /// The handler of a stand-in leaves the command to the server.
     HandBack,
 }
@@ -23,6 +26,7 @@ impl Stop {
         match self {
             Self::Refused(error) => error,
             Self::OtherType | Self::HandBack => WRONG_TYPE,
+            Self::HasExpired => INTERNAL_ERROR,
         }
     }
 }
@@ -30,6 +34,15 @@ impl Stop {
 impl From<OtherType> for Stop {
     fn from(_: OtherType) -> Self {
         Self::OtherType
+    }
+}
+
+impl From<Unready> for Stop {
+    fn from(why: Unready) -> Self {
+        match why {
+            Unready::OtherType => Self::OtherType,
+            Unready::HasExpired => Self::HasExpired,
+        }
     }
 }
 

@@ -47,7 +47,14 @@ fn copy_at_once(native: &OpenKey<'_>, settings: &Settings) -> Result<SortedSet, 
 }
 
 pub fn export(call: &mut Call<'_>) -> Done {
-    if is_async(call)? && export::start(&call.keys, KEY)? {
+    let is_async = is_async(call)?;
+    let key = call.keys.peek(KEY);
+    call.keys.check_expiry(&key)?;
+    if key.set().is_some_and(SortedSet::has_deadlines) {
+        return Err("ERR a native sorted set cannot hold members that have deadlines; CT.PERSIST them first".into());
+    }
+    drop(key);
+    if is_async && export::start(&call.keys, KEY)? {
         call.reply.count(1);
         return Ok(());
     }

@@ -5,13 +5,10 @@ use crate::call::{Call, Stop};
 use crate::services::take_over;
 
 pub fn type_of(call: &mut Call<'_>) -> Done {
-    if call.keys.holds_cuckooset(KEY) {
-        call.reply.status(c"zset");
-    } else if take_over::may_hand_back(call) {
+    if !call.keys.holds_cuckooset(KEY) && take_over::may_hand_back(call) {
         return Err(Stop::HandBack);
-    } else {
-        // The server refuses only for a missing key.
-        call.reply.status(c"none");
     }
+    // The server refuses only for a missing key.
+    call.reply.status(if call.keys.inspect(KEY)?.set().is_some() { c"zset" } else { c"none" });
     Ok(())
 }

@@ -55,6 +55,7 @@ pub fn info(call: &mut Call<'_>) -> Done {
         ("resize_state", Text(resize_state)),
         ("score_index", Text(score_index)),
         ("packing_saved_bytes", Count(parts.saved_bytes)),
+        ("deadlines", Count(set.deadline_count())),
     ];
     reply_with(reply, &fields);
     Ok(())

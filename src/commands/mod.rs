@@ -4,15 +4,18 @@
 
 mod algebra;
 mod convert;
+mod deadlines;
 mod generic;
 mod info;
 mod listing;
+mod moves;
 mod params;
 mod point;
 mod pop;
 mod range;
 mod sample;
 mod scan;
+mod sort;
 mod syntax;
 mod table;
 mod take;
@@ -36,7 +39,9 @@ fn dialect(call: &Call<'_>) -> Dialect {
     match call.is_stand_in() {
         false => Dialect::Own,
         true if server::is_redis_7_0() => Dialect::Redis70,
+        true if server::is_valkey_from(9, 2) => Dialect::Valkey92,
         true if server::is_valkey() => Dialect::Valkey,
+        true if server::is_redis_from(8, 8) => Dialect::Redis88,
         true => Dialect::Redis,
     }
 }

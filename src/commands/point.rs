@@ -1,10 +1,15 @@
 //! Commands on members given by name.
 
+use arrayvec::ArrayVec;
+use smallvec::SmallVec;
+
+use super::syntax::add::Expiry;
 use super::syntax::{self, Dialect, SYNTAX, is};
 use super::{Done, KEY, dialect, refused};
 use crate::call::{Call, Stop};
+use crate::ffi::OwnedString;
 use crate::services::take_over;
-use sorted_set::{Direction, MAX_MEMBERS, Outcome, Range, Refusal, SortedSet};
+use sorted_set::{Deadline, Direction, Lifetime, MAX_MEMBERS, Outcome, Range, Refusal, SortedSet};
 
 pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
     let request = syntax::add::parse(call.args, increments, dialect(call))?;
@@ -12,14 +17,22 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
     if take_over::leaves_new_key(call, KEY, &settings) {
         return Err(Stop::HandBack);
     }
-    let (mut added, mut changed, mut trimmed, mut last) = (0, 0, 0, Outcome::Skipped);
+    let lifetime = match request.expiry {
+        Some(Expiry::Given(form, index)) => {
+            Lifetime::Until(form.parse(call.args, index, call.keys.now())?)
+        }
+        None if !update.increments => Lifetime::Unlimited,
+        Some(Expiry::Kept) | None => Lifetime::Kept,
+    };
+    let (mut added, mut changed, mut retimed, mut trimmed, mut last) =
+        (0, 0, 0, 0, Outcome::Skipped);
     let mut key = call.keys.write(KEY)?;
     if let Some(mut set) = if update.only_existing { key.set_mut() } else { Some(key.set_or_new()) }
     {
         if set.len() + request.members.len() > MAX_MEMBERS && !update.only_existing {
             return Err(refused(Refusal::TooManyMembers).into());
         }
-        set.add_many(&request.members, update, &settings, |outcome| {
+        retimed = set.add_for(lifetime, &request.members, update, &settings, |outcome| {
             added += usize::from(matches!(outcome, Outcome::Added(_)));
             changed += usize::from(matches!(outcome, Outcome::Changed(_)));
             last = outcome;
@@ -33,11 +46,27 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
             trimmed = set.remove_range(&excess, &settings);
         }
     }
-    let events = [if update.increments { c"zincr" } else { c"zadd" }, c"zremrangebyrank"];
-    let events = &events[usize::from(added + changed == 0)..1 + usize::from(trimmed > 0)];
-    if !events.is_empty() {
-        key.commit_all(events);
-        call.replicate(added + changed + trimmed);
+    let changes = added + changed + retimed + trimmed;
+    if changes > 0 {
+        let mut events = ArrayVec::<_, 3>::new();
+        if added + changed > 0 {
+            events.push(if update.increments { c"zincr" } else { c"zadd" });
+        }
+        match lifetime {
+            Lifetime::Until(_) if retimed > 0 => events.push(c"zexpire"),
+            Lifetime::Unlimited if retimed > 0 && events.is_empty() => events.push(c"zpersist"),
+            _ => {}
+        }
+        if trimmed > 0 {
+            events.push(c"zremrangebyrank");
+        }
+        key.commit_all(&events);
+        match (request.expiry, lifetime) {
+            (Some(Expiry::Given(_, index)), Lifetime::Until(deadline)) => {
+                replicate_until(call, index, deadline, changes)
+            }
+            _ => call.replicate(changes),
+        }
     }
     if update.increments {
         call.reply.score_or_null(match last {
@@ -50,6 +79,14 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
         call.reply.count(added + if request.counts_changes { changed } else { 0 });
     }
     Ok(())
+}
+
+/// Replicates an add with its time, which is at `index`, as an absolute one.
+fn replicate_until(call: &Call<'_>, index: usize, deadline: Deadline, changes: usize) {
+    let option = [b"PXAT", itoa::Buffer::new().format(deadline).as_bytes()].map(OwnedString::new);
+    let mut args = SmallVec::<[_; 8]>::from_slice(call.keys.names());
+    args[index - 1..=index].copy_from_slice(OwnedString::as_strs(&option));
+    call.replicate_with(c"CT.ADD", &args[1..], changes);
 }
 
 pub fn remove(call: &mut Call<'_>) -> Done {

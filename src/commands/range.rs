@@ -25,6 +25,10 @@ pub fn read_prefix(call: &mut Call<'_>) -> Done {
 
 fn reply_with(call: &mut Call<'_>, query: &Query<'_>) -> Done {
     let key = call.keys.read_for(KEY, query.range.is_by_member())?;
+    if query.needs_key && key.set().is_none() {
+        call.reply.null_array();
+        return Ok(());
+    }
     let members = key.set().map_or_else(Selection::empty, |set| set.select(&query.range));
     Shape::new(query.with_scores, &mut call.reply).list(&mut call.reply, members);
     Ok(())

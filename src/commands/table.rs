@@ -3,13 +3,18 @@
 use super::params::*;
 use super::syntax::algebra::Operation::{Difference, Intersection, Union};
 use super::syntax::algebra::Output;
+use super::syntax::expiry::TimeForm;
 use super::syntax::range::Form::Fixed;
 use super::syntax::range::{By, Form};
-use super::{algebra, convert, generic, info, point, pop, range, sample, scan, take};
+use super::{
+    algebra, convert, deadlines, generic, info, moves, point, pop, range, sample, scan, sort, take,
+};
 use crate::dispatch::{Row, row};
-use crate::ffi::Access::{Delete, Measure, Overwrite, Read, ReadAndDelete, ReadAndUpdate, Update};
-use crate::ffi::Command;
-use crate::ffi::Keys::{AllButLast, At, Counted};
+use crate::ffi::Access::{
+    Delete, Measure, Overwrite, Read, ReadAndDelete, ReadAndUpdate, Route, Update,
+};
+use crate::ffi::Keys::{AllButLast, At, Counted, InOptions};
+use crate::ffi::{Command, Keys, server};
 use crate::services::take_over;
 use sorted_set::Direction::{Forward, Reverse};
 
@@ -22,6 +27,10 @@ const GROW: &str = "write deny-oom";
 const GROW_FAST: &str = "write deny-oom fast";
 const BLOCK: &str = "write blocking";
 const BLOCK_FAST: &str = "write blocking fast";
+const GROW_BLOCK: &str = "write deny-oom blocking";
+const READ_FAST_RANDOM: &str = "readonly fast random";
+
+const MOVED_KEYS: &[Keys] = &[At(1, ReadAndDelete), At(2, Update)];
 
 const SCORE: Command = Command {
     name: c"ct.score",
@@ -43,13 +52,44 @@ const MSCORE: Command = Command {
     params: &[KEY, MEMBERS],
 };
 
+const EXPIRE: Command = Command {
+    name: c"ct.expire",
+    arity: -6,
+    flags: WRITE_FAST,
+    keys: &[At(1, Update)],
+    summary: c"Gives members a deadline.",
+    complexity: c"O(log N) for each member",
+    params: &[KEY, SECONDS, IF_DEADLINE, COUNTED_MEMBERS],
+};
+
+const TTL: Command = Command {
+    name: c"ct.ttl",
+    arity: -5,
+    flags: READ_FAST_RANDOM,
+    keys: &[At(1, Read)],
+    summary: c"Returns the time that members have left.",
+    complexity: c"O(log N) for each member",
+    params: &[KEY, COUNTED_MEMBERS],
+};
+
+const EXPIRETIME: Command = Command {
+    name: c"ct.expiretime",
+    flags: READ_FAST,
+    summary: c"Returns members' deadlines.",
+    ..TTL
+};
+
+fn has_moves() -> bool {
+    server::is_redis_from(8, 12)
+}
+
 #[rustfmt::skip]
 pub static TABLE: &[Row] = &[
     row!(c"zadd", Command {
         name: c"ct.add", arity: -4, flags: GROW_FAST, keys: &[At(1, Update)],
         summary: c"Adds members or changes their scores.",
         complexity: c"O(log N) for each member",
-        params: &[KEY, CONDITION, COMPARISON, CH, INCR, KEEP, SCORED_MEMBERS],
+        params: &[KEY, CONDITION, COMPARISON, CH, INCR, KEEP, LIFETIME, SCORED_MEMBERS],
     }, |call| point::add(call, false)),
     row!(c"zincrby", Command {
         name: c"ct.incrby", arity: 4, flags: GROW_FAST, keys: &[At(1, ReadAndUpdate)],
@@ -89,37 +129,37 @@ pub static TABLE: &[Row] = &[
         name: c"ct.range", arity: -4, flags: READ, keys: &[At(1, Read)],
         summary: c"Returns members by rank, by score or by name.",
         complexity: c"O(log N + M) for M members returned",
-        params: &[KEY, START, STOP, BY, REV, LIMIT, WITHSCORES],
+        params: &[KEY, START, STOP, BY, REV, LIMIT, WITHSCORES, XX],
     }, |call| range::read(call, Form::Open)),
     row!(c"zrevrange", Command {
         name: c"ct.revrange", arity: -4, flags: READ, keys: &[At(1, Read)],
         summary: c"Returns members by rank, highest score first.",
         complexity: c"O(log N + M) for M members returned",
-        params: &[KEY, START, STOP, WITHSCORES],
+        params: &[KEY, START, STOP, WITHSCORES, XX],
     }, |call| range::read(call, Fixed(By::Rank, Reverse))),
     row!(c"zrangebyscore", Command {
         name: c"ct.rangebyscore", arity: -4, flags: READ, keys: &[At(1, Read)],
         summary: c"Returns members by score, lowest first.",
         complexity: c"O(log N + M) for M members returned",
-        params: &[KEY, MIN, MAX, WITHSCORES, LIMIT],
+        params: &[KEY, MIN, MAX, WITHSCORES, LIMIT, XX],
     }, |call| range::read(call, Fixed(By::Score, Forward))),
     row!(c"zrevrangebyscore", Command {
         name: c"ct.revrangebyscore", arity: -4, flags: READ, keys: &[At(1, Read)],
         summary: c"Returns members by score, highest first.",
         complexity: c"O(log N + M) for M members returned",
-        params: &[KEY, MAX, MIN, WITHSCORES, LIMIT],
+        params: &[KEY, MAX, MIN, WITHSCORES, LIMIT, XX],
     }, |call| range::read(call, Fixed(By::Score, Reverse))),
     row!(c"zrangebylex", Command {
         name: c"ct.rangebylex", arity: -4, flags: READ, keys: &[At(1, Read)],
         summary: c"Returns members by name, ascending.",
         complexity: c"O(log N + M) for M members returned",
-        params: &[KEY, MIN, MAX, LIMIT, WITHSCORES],
+        params: &[KEY, MIN, MAX, LIMIT, WITHSCORES, XX],
     }, |call| range::read(call, Fixed(By::Lex, Forward))),
     row!(c"zrevrangebylex", Command {
         name: c"ct.revrangebylex", arity: -4, flags: READ, keys: &[At(1, Read)],
         summary: c"Returns members by name, descending.",
         complexity: c"O(log N + M) for M members returned",
-        params: &[KEY, MAX, MIN, LIMIT, WITHSCORES],
+        params: &[KEY, MAX, MIN, LIMIT, WITHSCORES, XX],
     }, |call| range::read(call, Fixed(By::Lex, Reverse))),
     row!(Command {
         name: c"ct.prefix", arity: -3, flags: READ, keys: &[At(1, Read)],
@@ -212,11 +252,49 @@ pub static TABLE: &[Row] = &[
         params: &[KEY, MIN, MAX, REV, NAMED_COUNT],
     }, take::pop_by_score),
     row!(Command {
-        name: c"ct.movebyscore", arity: -5, flags: GROW, keys: &[At(1, ReadAndDelete), At(2, Update)],
+        name: c"ct.movebyscore", arity: -5, flags: GROW, keys: MOVED_KEYS,
         summary: c"Moves the members between two scores to another set.",
         complexity: c"O((M + 1) log N) for M members moved",
         params: &[MOVED_FROM, MOVED_TO, MIN, MAX, NAMED_COUNT, NEW_SCORE],
     }, take::move_by_score),
+    row!(c"zmove", Command {
+        name: c"ct.move", arity: -4, flags: GROW, keys: MOVED_KEYS,
+        summary: c"Moves the lowest or highest members, or those between two scores, to another set.",
+        complexity: c"O((M + 1) log N) for M members moved",
+        params: &[MOVED_FROM, MOVED_TO, SELECTION, NAMED_COUNT],
+    }, moves::move_range).native_where(has_moves),
+    row!(c"bzmove", Command {
+        name: c"ct.bmove", arity: -5, flags: GROW_BLOCK, keys: MOVED_KEYS,
+        summary: c"Moves the lowest or highest members to another set, or waits for one.",
+        complexity: c"O(log N) for each member",
+        params: &[MOVED_FROM, MOVED_TO, SIDE, TIMEOUT, NAMED_COUNT],
+    }, moves::move_or_block).native_where(has_moves),
+    row!(c"zmovemember", Command {
+        name: c"ct.movemember", arity: -6, flags: GROW, keys: MOVED_KEYS,
+        summary: c"Moves the named members to another set.",
+        complexity: c"O(log N) for each member",
+        params: &[MOVED_FROM, MOVED_TO, CONDITION, COUNTED_MEMBERS],
+    }, moves::move_named).native_where(has_moves),
+    row!(EXPIRE, |call| deadlines::expire(call, TimeForm::SECONDS)),
+    row!(Command {
+        name: c"ct.pexpire", params: &[KEY, MILLISECONDS, IF_DEADLINE, COUNTED_MEMBERS], ..EXPIRE
+    }, |call| deadlines::expire(call, TimeForm::MILLISECONDS)),
+    row!(Command {
+        name: c"ct.expireat", params: &[KEY, UNIX_SECONDS, IF_DEADLINE, COUNTED_MEMBERS], ..EXPIRE
+    }, |call| deadlines::expire(call, TimeForm::UNIX_SECONDS)),
+    row!(Command {
+        name: c"ct.pexpireat", params: &[KEY, UNIX_MILLISECONDS, IF_DEADLINE, COUNTED_MEMBERS], ..EXPIRE
+    }, |call| deadlines::expire(call, TimeForm::UNIX_MILLISECONDS)),
+    row!(TTL, |call| deadlines::read(call, TimeForm::SECONDS)),
+    row!(Command { name: c"ct.pttl", ..TTL }, |call| deadlines::read(call, TimeForm::MILLISECONDS)),
+    row!(EXPIRETIME, |call| deadlines::read(call, TimeForm::UNIX_SECONDS)),
+    row!(Command { name: c"ct.pexpiretime", ..EXPIRETIME }, |call| deadlines::read(call, TimeForm::UNIX_MILLISECONDS)),
+    row!(Command {
+        name: c"ct.persist", arity: -5, flags: WRITE_FAST, keys: &[At(1, Update)],
+        summary: c"Removes members' deadlines.",
+        complexity: c"O(log N) for each member",
+        params: &[KEY, COUNTED_MEMBERS],
+    }, deadlines::persist),
     row!(c"zrandmember", Command {
         name: c"ct.randmember", arity: -2, flags: READ_RANDOM, keys: &[At(1, Read)],
         summary: c"Returns members chosen uniformly at random.",
@@ -294,11 +372,29 @@ pub static TABLE: &[Row] = &[
         summary: c"Returns a key's type, which is zset for a cuckooset.",
         complexity: c"O(1)",
         params: &[KEY],
-    }, generic::type_of),
+    }, generic::type_of).in_families("keyspace"),
     row!(only c"scan", Command {
         name: c"scan", arity: -2, flags: READ_RANDOM, keys: &[],
         summary: c"Iterates over sorted sets, native or taken over.",
         complexity: c"O(count)",
         params: &[CURSOR, MATCH, NAMED_COUNT, TYPE],
-    }, take_over::scan_sorted_sets),
+    }, take_over::scan_sorted_sets).in_families("keyspace"),
+    row!(only c"clusterscan", Command {
+        name: c"clusterscan", arity: -2, flags: READ_RANDOM, keys: &[At(1, Route)],
+        summary: c"Iterates over a Cluster's sorted sets, native or taken over.",
+        complexity: c"O(count)",
+        params: &[CLUSTER_CURSOR, MATCH, NAMED_COUNT, TYPE, SLOT],
+    }, take_over::scan_sorted_sets).in_families("keyspace").native_where(|| server::is_valkey_from(9, 1)),
+    row!(only c"sort", Command {
+        name: c"sort", arity: -2, flags: GROW, keys: &[At(1, Read), InOptions],
+        summary: c"Sorts members, by themselves or by other keys, and may store a list.",
+        complexity: c"O(N + M log M) for M members up to the end of the page",
+        params: &[KEY, BY_PATTERN, LIMIT, GET_PATTERN, ORDER, ALPHA, STORE],
+    }, |call| sort::sort(call, true)).in_families("set sortedset list"),
+    row!(only c"sort_ro", Command {
+        name: c"sort_ro", arity: -2, flags: READ, keys: &[At(1, Read), InOptions],
+        summary: c"Sorts members, by themselves or by other keys.",
+        complexity: c"O(N + M log M) for M members up to the end of the page",
+        params: &[KEY, BY_PATTERN, LIMIT, GET_PATTERN, ORDER, ALPHA],
+    }, |call| sort::sort(call, false)).in_families("set sortedset list"),
 ];

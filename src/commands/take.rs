@@ -4,10 +4,7 @@ use super::syntax::take;
 use super::{Done, KEY, Shape, pop, refused};
 use crate::call::Call;
 use crate::ffi::Reply;
-use sorted_set::{
-    Direction, MAX_MEMBERS, MemberList, Outcome, Refusal, Score, Selection, Settings, SortedSet,
-    Update,
-};
+use sorted_set::{Direction, MAX_MEMBERS, MemberList, Refusal, Selection};
 
 const DESTINATION: usize = 2;
 
@@ -41,6 +38,7 @@ pub fn move_by_score(call: &mut Call<'_>) -> Done {
         call.reply.array(0);
         return Ok(());
     }
+    let deadlines = source.deadlines_of(&moved);
     // In place only scores change, so the key never goes away, and keeps its expiry.
     let (removed, mut destination) = if is_in_place {
         (0, source)
@@ -49,7 +47,9 @@ pub fn move_by_score(call: &mut Call<'_>) -> Done {
         source.commit(pop::event(Direction::Forward));
         (removed, call.keys.write(DESTINATION)?)
     };
-    let changed = add_all(&mut destination.set_or_new(), &moved, new_score, &to);
+    let members: Vec<_> =
+        moved.iter().map(|(member, score)| (new_score.unwrap_or(score), member)).collect();
+    let changed = destination.put(&members, &deadlines, &to);
     if changed > 0 {
         destination.commit(c"zadd");
     } else {
@@ -65,20 +65,4 @@ pub fn move_by_score(call: &mut Call<'_>) -> Done {
 fn reply_with(reply: &mut Reply<'_>, members: &MemberList) {
     Shape::new(true, reply)
         .list(reply, members.iter().map(|(member, score)| (member.into(), score)));
-}
-
-/// Returns how many members were added or changed.
-fn add_all(
-    set: &mut SortedSet,
-    members: &MemberList,
-    new_score: Option<Score>,
-    settings: &Settings,
-) -> usize {
-    let members: Vec<_> =
-        members.iter().map(|(member, score)| (new_score.unwrap_or(score), member)).collect();
-    let mut changed = 0;
-    set.add_many(&members, Update::default(), settings, |outcome| {
-        changed += usize::from(matches!(outcome, Outcome::Added(_) | Outcome::Changed(_)));
-    });
-    changed
 }

@@ -7,9 +7,11 @@ mod registration;
 mod renaming;
 mod rewriting;
 mod row;
+mod survey;
 mod twins;
 
 pub use registration::register_commands;
 pub use rewriting::{follow_settings, start_filter};
 pub(crate) use row::row;
 pub use row::{Named, Row, dispatch};
+pub use survey::log_what_is_missing;

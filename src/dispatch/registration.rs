@@ -9,14 +9,13 @@ use crate::ffi::{Access, Command, KeySpec, Keys, Loading, Registration, server};
 
 pub fn register_commands(loading: Loading<'_>, table: &[Row]) -> Option<()> {
     for row in table {
-        let family = if row.own.is_some() { "sortedset" } else { "keyspace" };
-        for &Named { entry, callback } in row.names() {
+        for &Named { entry, callback } in row.names(loading.context().main()) {
             let command = entry.command;
             loading.register(&Registration {
                 command,
                 name: &entry.registered_name(),
                 flags: &CString::new(flags(entry)).ok()?,
-                acl_categories: &CString::new(acl_categories(command, family)).ok()?,
+                acl_categories: &CString::new(acl_categories(command, row.families)).ok()?,
                 key_specs: &key_specs(command),
                 callback,
             })?;
@@ -36,17 +35,22 @@ fn flags(&Entry { command, stand_in, .. }: &Entry) -> String {
     [command.flags, flag(is_barred, " deny-script"), flag(is_asked, " getkeys-api")].concat()
 }
 
-fn acl_categories(command: &Command, family: &str) -> String {
+fn acl_categories(command: &Command, families: &str) -> String {
     let access = if command.has_flag("write") { "write" } else { "read" };
     let speed = if command.has_flag("fast") { "fast" } else { "slow" };
     let blocking = if command.has_flag("blocking") { " blocking" } else { "" };
-    format!("{family} {access} {speed}{blocking}")
+    format!("{families} {access} {speed}{blocking}")
 }
 
 /// A server that does not ask for a command's keys may go by one range of them, which it makes of
 /// the specs that have no count.
 fn key_specs(command: &Command) -> Vec<KeySpec> {
-    let mut specs: Vec<_> = command.keys.iter().map(|&keys| KeySpec::of(keys)).collect();
+    let mut specs: Vec<_> = command
+        .keys
+        .iter()
+        .filter(|keys| !matches!(keys, Keys::InOptions))
+        .map(|&keys| KeySpec::of(keys))
+        .collect();
     let Some(&Keys::Counted(index, _)) = command.keys.last() else { return specs };
     let range = KeySpec::of(Keys::At(index + 1, Access::Measure)).only_for_routing();
     let has_destination = specs.len() > 1;

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use super::row::Row;
 use super::twins::{Twin, Twins};
 use super::{aliases, moves};
-use crate::ffi::{Command, Context, Incoming, Keys, MainThread, server};
+use crate::ffi::{Access, Command, Context, Incoming, Keys, MainThread, server};
 use crate::store::former::{is_any_served, is_served};
 
 /// With whether `rename-command` has taken any of the native names away.
@@ -13,7 +13,7 @@ static TWINS: OnceLock<(Twins, bool)> = OnceLock::new();
 
 pub(super) fn start(main: MainThread, table: &[Row]) {
     let (mut twins, mut has_aliases) = (Twins::default(), false);
-    for entry in table.iter().flat_map(Row::names).map(|named| named.entry) {
+    for entry in table.iter().flat_map(|row| row.names(main)).map(|named| named.entry) {
         if let Some(stand_in) = entry.stand_in {
             stand_in.make_names(main, entry.command);
             twins.add((stand_in, entry.command));
@@ -42,9 +42,12 @@ fn is_for_us(incoming: &Incoming<'_>, command: &Command) -> bool {
     let len = incoming.len();
     takes_natively(command, len)
         && match *command.keys {
+            // The first call of a `CLUSTERSCAN` only gives a cursor, and is for any node.
+            [Keys::At(_, Access::Route)] if incoming.has_word(1, "0") => false,
+            [] | [Keys::At(_, Access::Route)] => {
+                is_any_served(incoming.main()) && scans_sorted_sets(incoming, len)
+            }
             [Keys::At(index, _)] => is_served_at(incoming, index),
-            // `SCAN`, the one without keys.
-            [] => is_any_served(incoming.main()) && scans_sorted_sets(incoming, len),
             _ => has_served_key(incoming, command, len),
         }
 }

@@ -18,7 +18,7 @@ static GATHERED: OnceLock<Vec<(CString, &'static Command)>> = OnceLock::new();
 
 pub fn start_filter(main: MainThread, table: &[Row]) {
     renaming::start(main, table);
-    let entries = table.iter().flat_map(Row::names).map(|named| named.entry);
+    let entries = table.iter().flat_map(|row| row.names(main)).map(|named| named.entry);
     let gathered = entries.filter(|entry| gathering::applies_to(entry.command));
     GATHERED
         .get_or_init(|| gathered.map(|entry| (entry.registered_name(), entry.command)).collect());

@@ -3,11 +3,22 @@
 //! Scripts and modules run commands through clients that have no connection or no user, and several
 //! of the API's questions crash the server for those.
 
-use redis_module::raw;
+use std::ffi::{c_int, c_void};
+use std::sync::LazyLock;
+
+use redis_module::raw::{self, RedisModuleCtx};
 
 use super::context::{Context, Flags};
 use super::string::OwnedString;
 use super::{OK, server};
+
+type MustObey = unsafe extern "C" fn(*mut RedisModuleCtx) -> c_int;
+
+static MUST_OBEY: LazyLock<Option<MustObey>> = LazyLock::new(|| {
+    let address = server::function(c"ValkeyModule_MustObeyClient")?;
+    // SAFETY: this is the function's declared type.
+    Some(unsafe { std::mem::transmute::<*mut c_void, MustObey>(address) })
+});
 
 /// The state of a client's connection.
 #[derive(Clone, Copy)]
@@ -42,6 +53,13 @@ impl Context<'_> {
                     || exists(api!(RedisModule_GetCurrentUserName)(self.as_ptr())))
         };
         !flags.has(Flags::DENY_BLOCKING) && (server::is_redis_7_0() || is_listed())
+    }
+
+    /// As [`Flags::must_obey`], and also for the client through which Valkey imports a slot.
+    pub fn repeats_another_server(self, flags: Flags) -> bool {
+        // SAFETY: the context is live.
+        flags.must_obey()
+            || MUST_OBEY.is_some_and(|must_obey| unsafe { must_obey(self.as_ptr()) != 0 })
     }
 
     /// Whether the client tracks keys for its cache, or runs for an unknown one that might.

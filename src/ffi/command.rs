@@ -32,6 +32,10 @@ impl Command {
         matches!(self.keys.last(), Some(Keys::Counted(..)))
     }
 
+    pub const fn has_keys_in_options(&self) -> bool {
+        matches!(self.keys.last(), Some(Keys::InOptions))
+    }
+
     /// The index of each key among these arguments, and what the command does with it.
     pub fn key_indexes<'a>(
         &self,
@@ -47,6 +51,8 @@ impl Command {
 /// What a command does with a key, which decides the ACL permissions that it needs.
 #[derive(Clone, Copy)]
 pub enum Access {
+    /// It is no key, but a Cluster routes the command by it.
+    Route,
     /// Reads only its size.
     Measure,
     Read,
@@ -64,7 +70,7 @@ impl Access {
             REDISMODULE_CMD_KEY_UPDATE as UPDATE,
         };
         match self {
-            Self::Measure => 0,
+            Self::Route | Self::Measure => 0,
             Self::Read => ACCESS,
             Self::Update | Self::Overwrite => UPDATE,
             Self::ReadAndUpdate => ACCESS | UPDATE,
@@ -76,6 +82,7 @@ impl Access {
     pub(super) fn key_flags(self) -> u32 {
         self.permission_flags()
             | match self {
+                Self::Route => raw::REDISMODULE_CMD_KEY_RO | raw::REDISMODULE_CMD_KEY_NOT_KEY,
                 Self::Measure | Self::Read => raw::REDISMODULE_CMD_KEY_RO,
                 Self::Overwrite => raw::REDISMODULE_CMD_KEY_OW,
                 _ => raw::REDISMODULE_CMD_KEY_RW,
@@ -91,12 +98,16 @@ pub enum Keys {
     AllButLast(Access),
     /// As many as the argument at this index says, right after it.
     Counted(usize, Access),
+    /// Options may name more, which only the native command can tell.
+    InOptions,
 }
 
 impl Keys {
     pub fn access(self) -> Access {
-        let (Self::At(_, access) | Self::AllButLast(access) | Self::Counted(_, access)) = self;
-        access
+        match self {
+            Self::At(_, access) | Self::AllButLast(access) | Self::Counted(_, access) => access,
+            Self::InOptions => Access::Read,
+        }
     }
 
     /// The indexes of the keys, if the `len` arguments hold as many as they claim.
@@ -108,6 +119,7 @@ impl Keys {
         let indexes = match self {
             Self::At(index, _) => index..index + 1,
             Self::AllButLast(_) => 1..len - 1,
+            Self::InOptions => 0..0,
             Self::Counted(index, _) => {
                 let count: usize = str::from_utf8(arg(index)?).ok()?.parse().ok()?;
                 index + 1..(index + 1).checked_add(count)?
@@ -175,6 +187,15 @@ impl Param {
     /// The keyword that comes before it.
     pub fn token(&self) -> Option<&'static CStr> {
         self.token
+    }
+
+    /// Whether any of these, at any depth, has this keyword.
+    pub fn any_has_token(params: &[Self], token: &[u8]) -> bool {
+        params.iter().any(|param| match param.kind {
+            _ if param.token.is_some_and(|own| own.to_bytes() == token) => true,
+            ParamKind::OneOf(inner) | ParamKind::Group(inner) => Self::any_has_token(inner, token),
+            _ => false,
+        })
     }
 
     pub const fn after(self, token: &'static CStr) -> Self {

@@ -7,7 +7,8 @@ use std::ptr;
 use std::sync::atomic::Ordering;
 
 use redis_module::raw::{
-    self, RedisModuleDefragCtx, RedisModuleDigest, RedisModuleIO, RedisModuleString,
+    self, RedisModuleDefragCtx, RedisModuleDigest, RedisModuleIO, RedisModuleKeyOptCtx,
+    RedisModuleString,
 };
 
 use super::fault::guarded;
@@ -39,6 +40,8 @@ pub trait SetType {
     /// Gives `add` the records that `DEBUG DIGEST` is to cover, in any order.
     fn digest(set: &SortedSet, add: impl FnMut(&[u8], i64));
     fn copy(main: MainThread, set: &SortedSet, to_key: &[u8]) -> SortedSet;
+    /// A set has been loaded or copied, and is about to be the value of this key.
+    fn on_arrival(main: MainThread, db: c_int, key: &[u8], set: &SortedSet);
     fn free_effort(set: &SortedSet) -> usize;
     /// Moves one part of the set to new allocations. Returns whether more follow.
     fn reallocate(main: MainThread, set: &mut SortedSet, step: usize) -> bool;
@@ -54,7 +57,7 @@ pub fn register<T: SetType>(loading: Loading<'_>) -> Option<()> {
         digest: Some(digest::<T>),
         free: Some(free),
         free_effort: Some(free_effort::<T>),
-        copy: Some(copy::<T>),
+        copy2: Some(copy::<T>),
         defrag: Some(defragment::<T>),
         // SAFETY: all zeros is a valid value of this C struct, and leaves the rest unset.
         ..unsafe { std::mem::zeroed() }
@@ -82,7 +85,11 @@ unsafe extern "C" fn load<T: SetType>(io: *mut RedisModuleIO, version: c_int) ->
         let name = api!(RedisModule_GetKeyNameFromIO)(io);
         (MainThread::assume(), if name.is_null() { &[] } else { Str::from_raw(name).bytes() })
     };
-    into_value(main, guarded(|| T::load(main, version, key, read)).flatten())
+    // SAFETY: the stream is live.
+    let db = unsafe { api!(RedisModule_GetDbIdFromIO)(io) };
+    let load =
+        || T::load(main, version, key, read).inspect(|set| T::on_arrival(main, db, key, set));
+    into_value(main, guarded(load).flatten())
 }
 
 // A panic in `save` or `rewrite` is left to abort: a file cut short must not pass for a whole one.
@@ -123,13 +130,22 @@ unsafe extern "C" fn digest<T: SetType>(digest: *mut RedisModuleDigest, value: *
 }
 
 unsafe extern "C" fn copy<T: SetType>(
-    _: *mut RedisModuleString,
-    key: *mut RedisModuleString,
+    keys: *mut RedisModuleKeyOptCtx,
     value: *const c_void,
 ) -> *mut c_void {
     // SAFETY: a command is running, and the value and the copy's name are live.
-    let (main, set, key) = unsafe { (MainThread::assume(), Value::at(value), Str::from_raw(key)) };
-    into_value(main, guarded(|| T::copy(main, &set, key.bytes())))
+    let (main, set, db, key) = unsafe {
+        let key = Str::from_raw(api!(RedisModule_GetToKeyNameFromOptCtx)(keys)).bytes();
+        (MainThread::assume(), Value::at(value), api!(RedisModule_GetToDbIdFromOptCtx)(keys), key)
+    };
+    into_value(
+        main,
+        guarded(|| {
+            let copy = T::copy(main, &set, key);
+            T::on_arrival(main, db, key, &copy);
+            copy
+        }),
+    )
 }
 
 unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {

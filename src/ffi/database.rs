@@ -8,7 +8,8 @@ use super::context::Context;
 use super::fault::guarded;
 use super::native::ScanCursor;
 use super::string::Str;
-use super::value::set_type;
+use super::value::{Value, set_type};
+use sorted_set::SortedSet;
 
 impl Context<'_> {
     /// Those that have keys. It leaves a timer's context in the last of all.
@@ -18,19 +19,26 @@ impl Context<'_> {
         (0..).take_while(|&db| self.select(db)).filter(has_keys).collect()
     }
 
-    /// Passes the next few keys of the context's database, and gives `each` the names of the cuckoosets
-    /// among them. It must open no key. Returns whether more follow.
-    pub fn scan_cuckoosets<F: FnMut(Str<'_>)>(self, cursor: &mut ScanCursor, mut each: F) -> bool {
-        unsafe extern "C" fn on_key<F: FnMut(Str<'_>)>(
+    /// Passes the next few keys of the context's database, and gives `each` the cuckoosets among
+    /// them. It must open no key. Returns whether more follow.
+    pub fn scan_cuckoosets<F: FnMut(Str<'_>, &SortedSet)>(
+        self,
+        cursor: &mut ScanCursor,
+        mut each: F,
+    ) -> bool {
+        unsafe extern "C" fn on_key<F: FnMut(Str<'_>, &SortedSet)>(
             _: *mut RedisModuleCtx,
             name: *mut RedisModuleString,
             key: *mut RedisModuleKey,
             each: *mut c_void,
         ) {
-            // SAFETY: `each` is the closure below. The key is open and its name live during this call.
+            // SAFETY: `each` is the closure below. The key is open, and its name and value live, during this call.
             guarded(|| unsafe {
                 if api!(RedisModule_ModuleTypeGetType)(key) == set_type() {
-                    (*each.cast::<F>())(Str::from_raw(name));
+                    (*each.cast::<F>())(
+                        Str::from_raw(name),
+                        &Value::at(api!(RedisModule_ModuleTypeGetValue)(key)),
+                    );
                 }
             });
         }

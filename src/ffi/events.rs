@@ -11,19 +11,45 @@ use super::context::Context;
 use super::fault::guarded;
 use super::string::Str;
 use super::thread::MainThread;
-use super::{OK, registered};
+use super::{OK, registered, server};
 
 /// Classes of keyspace events, as in `notify-keyspace-events`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Class(c_int);
 
 impl Class {
     pub const GENERIC: Self = Self(raw::REDISMODULE_NOTIFY_GENERIC);
     pub const SORTED_SET: Self = Self(raw::REDISMODULE_NOTIFY_ZSET);
+    pub const LIST: Self = Self(raw::REDISMODULE_NOTIFY_LIST);
+    pub const NEW: Self = Self(raw::REDISMODULE_NOTIFY_NEW);
+    pub const OVERWRITTEN: Self = Self(raw::REDISMODULE_NOTIFY_OVERWRITTEN);
+    pub const TYPE_CHANGED: Self = Self(raw::REDISMODULE_NOTIFY_TYPE_CHANGED);
+
+    /// Whether this server has such events.
+    pub fn exists(self) -> bool {
+        !matches!(self, Self::OVERWRITTEN | Self::TYPE_CHANGED) || server::is_redis_from(8, 2)
+    }
 
     pub const fn or(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
+}
+
+fn published(_: MainThread) -> c_int {
+    // SAFETY: it takes no arguments.
+    unsafe { api!(RedisModule_GetNotifyKeyspaceEvents)() }
+}
+
+/// Whether the server publishes events of this class to its clients.
+pub fn is_published(main: MainThread, class: Class) -> bool {
+    class.exists() && published(main) & class.0 != 0
+}
+
+/// Whether it publishes any that the servers known to this module lack.
+pub fn may_publish_unknown_classes(main: MainThread) -> bool {
+    let has_any_after = |last: Class| published(main) >= 2 * last.0;
+    server::is_redis_from(8, 10) && has_any_after(Class::TYPE_CHANGED)
+        || server::is_valkey_from(9, 2) && has_any_after(Class::NEW)
 }
 
 /// A module that hears of it may change the key, so that must be closed.

@@ -57,9 +57,9 @@ impl Context<'_> {
         self.ask(name, if server::is_valkey() { c"!KSE" } else { c"!SE" }, args)
     }
 
-    pub fn ask_with_words(self, name: &CStr, words: &[&[u8]]) -> Option<Answer> {
+    pub fn ask_with_words(self, name: &CStr, options: &CStr, words: &[&[u8]]) -> Option<Answer> {
         let words: Vec<_> = words.iter().map(|word| OwnedString::new(word)).collect();
-        self.ask(name, c"", OwnedString::as_strs(&words))
+        self.ask(name, options, OwnedString::as_strs(&words))
     }
 
     /// Puts a command that has no effect, or a dry run of one, through the server's checks.
@@ -100,6 +100,13 @@ impl Answer {
         // SAFETY: the reply is live.
         let kind = unsafe { api!(RedisModule_CallReplyType)(self.0.as_ptr()) };
         kind == raw::REDISMODULE_REPLY_PROMISE as c_int
+    }
+
+    /// Its text, if it is an error.
+    pub fn error(&self) -> Option<&[u8]> {
+        // SAFETY: the reply is live.
+        let kind = unsafe { api!(RedisModule_CallReplyType)(self.0.as_ptr()) };
+        (kind == raw::REDISMODULE_REPLY_ERROR as c_int).then(|| self.whole().bytes())
     }
 
     /// Its size in the protocol.

@@ -17,6 +17,9 @@ pub enum KeyKind {
     Cuckooset,
     NativeSorted,
     PlainSet,
+    String,
+    List,
+    Hash,
     Other,
 }
 
@@ -37,6 +40,11 @@ impl<'a> OpenKey<'a> {
     #[inline]
     pub fn read(context: Context<'a>, name: Str<'a>) -> Self {
         Self::open(context, name, raw::REDISMODULE_READ)
+    }
+
+    /// Opening counts as a hit or a miss.
+    pub fn inspect(context: Context<'a>, name: Str<'a>) -> Self {
+        Self::open(context, name, raw::REDISMODULE_READ | raw::REDISMODULE_OPEN_KEY_NOTOUCH)
     }
 
     /// Opening counts as a use.
@@ -102,6 +110,9 @@ impl<'a> OpenKey<'a> {
             raw::REDISMODULE_KEYTYPE_EMPTY => KeyKind::Missing,
             raw::REDISMODULE_KEYTYPE_ZSET => KeyKind::NativeSorted,
             raw::REDISMODULE_KEYTYPE_SET => KeyKind::PlainSet,
+            raw::REDISMODULE_KEYTYPE_STRING => KeyKind::String,
+            raw::REDISMODULE_KEYTYPE_LIST => KeyKind::List,
+            raw::REDISMODULE_KEYTYPE_HASH => KeyKind::Hash,
             _ => KeyKind::Other,
         }
     }

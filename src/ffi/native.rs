@@ -1,6 +1,6 @@
 //! Reading and writing the server's own sets and sorted sets.
 
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::ops::ControlFlow;
 use std::ptr;
 
@@ -9,7 +9,7 @@ use redis_module::raw::{RedisModuleKey, RedisModuleScanCursor, RedisModuleString
 use super::OK;
 use super::key::{KeyKind, OpenKey};
 use super::string::{OwnedString, Str};
-use sorted_set::{Key, MemberList, Score};
+use sorted_set::{Bounds, Direction, Key, MemberList, Range, Score, ScoreCut};
 
 pub type Visitor<'a> = dyn FnMut(Key<'_>, Score) -> ControlFlow<()> + 'a;
 
@@ -44,11 +44,42 @@ impl OpenKey<'_> {
 
     /// Visits a native sorted set in its order.
     pub fn visit_sorted(&self, each: &mut Visitor<'_>) {
+        self.visit_range(&Range::new(Bounds::ALL_SCORES), each);
+    }
+
+    /// The members of a native sorted set in a range of scores, which has no offset.
+    pub fn select_natively(&self, range: &Range<'_>) -> MemberList {
+        let mut members = MemberList::default();
+        self.visit_range(range, &mut |member, score| {
+            if members.len() == range.limit {
+                return ControlFlow::Break(());
+            }
+            members.push(member, score);
+            ControlFlow::Continue(())
+        });
+        members
+    }
+
+    fn visit_range(&self, range: &Range<'_>, each: &mut Visitor<'_>) {
         assert!(self.kind() == KeyKind::NativeSorted);
+        let Range { bounds: Bounds::Scores(lower, upper), offset: 0, .. } = *range else {
+            unreachable!("a native set is read by score")
+        };
+        let score = |(ScoreCut::Below(score) | ScoreCut::Above(score)): ScoreCut| score.get();
+        let excludes_min = c_int::from(matches!(lower, ScoreCut::Above(_)));
+        let excludes_max = c_int::from(matches!(upper, ScoreCut::Below(_)));
         let key = self.as_ptr();
         // SAFETY: the key is open and holds a sorted set, and each element is a new string.
         unsafe {
-            api!(RedisModule_ZsetFirstInScoreRange)(key, f64::NEG_INFINITY, f64::INFINITY, 0, 0);
+            let (start, step) = match range.direction {
+                Direction::Forward => {
+                    (api!(RedisModule_ZsetFirstInScoreRange), api!(RedisModule_ZsetRangeNext))
+                }
+                Direction::Reverse => {
+                    (api!(RedisModule_ZsetLastInScoreRange), api!(RedisModule_ZsetRangePrev))
+                }
+            };
+            start(key, score(lower), score(upper), excludes_min, excludes_max);
             while api!(RedisModule_ZsetRangeEndReached)(key) == 0 {
                 let mut score = 0.0;
                 let member =
@@ -56,7 +87,7 @@ impl OpenKey<'_> {
                 if each(member.bytes().into(), Score::new(score).unwrap_or_default()).is_break() {
                     break;
                 }
-                api!(RedisModule_ZsetRangeNext)(key);
+                step(key);
             }
             api!(RedisModule_ZsetRangeStop)(key);
         }

@@ -119,6 +119,7 @@ fn key_spec(keys: Keys) -> RedisModuleCommandKeySpec {
     spec.fk.range.keystep = 1;
     match keys {
         Keys::At(index, _) => spec.bs.index.pos = index as c_int,
+        Keys::InOptions => unreachable!("no spec can describe them"),
         Keys::AllButLast(_) => (spec.bs.index.pos, spec.fk.range.lastkey) = (1, -2),
         Keys::Counted(index, _) => {
             spec.bs.index.pos = index as c_int;

@@ -78,6 +78,10 @@ impl<'a> Reply<'a> {
         reply!(self, RedisModule_ReplyWithLongLong, count as c_longlong);
     }
 
+    pub fn integer(&mut self, integer: i64) {
+        reply!(self, RedisModule_ReplyWithLongLong, integer);
+    }
+
     pub fn null(&mut self) {
         reply!(self, RedisModule_ReplyWithNull);
     }

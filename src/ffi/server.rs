@@ -9,6 +9,7 @@ use super::thread::MainThread;
 
 /// Major, minor and patch, a byte each. Valkey gives that of Redis 7.2.
 static VERSION: AtomicI32 = AtomicI32::new(0);
+static VALKEY_VERSION: AtomicI32 = AtomicI32::new(0);
 static IS_VALKEY: AtomicBool = AtomicBool::new(false);
 static IS_CLUSTER_NODE: AtomicBool = AtomicBool::new(false);
 
@@ -17,6 +18,25 @@ pub(super) fn identify(is_cluster_node: bool) {
     IS_CLUSTER_NODE.store(is_cluster_node, Ordering::Relaxed);
     // SAFETY: it takes no arguments.
     VERSION.store(unsafe { api!(RedisModule_GetServerVersion)() }, Ordering::Relaxed);
+    VALKEY_VERSION.store(valkey_version().unwrap_or(0), Ordering::Relaxed);
+}
+
+fn valkey_version() -> Option<c_int> {
+    // SAFETY: the server takes a null context. Its report lives until it is freed, once.
+    let text = is_valkey().then(|| unsafe {
+        let info = api!(RedisModule_GetServerInfo)(ptr::null_mut(), c"server".as_ptr());
+        let text = api!(RedisModule_ServerInfoGetFieldC)(info, c"valkey_version".as_ptr());
+        let text = (!text.is_null()).then(|| CStr::from_ptr(text).to_string_lossy().into_owned());
+        api!(RedisModule_FreeServerInfo)(ptr::null_mut(), info);
+        text
+    })??;
+    let mut numbers = text.split('.').map(|number| number.parse().ok());
+    Some(version(numbers.next()??, numbers.next()??))
+}
+
+#[inline]
+pub fn is_valkey_from(major: u8, minor: u8) -> bool {
+    VALKEY_VERSION.load(Ordering::Relaxed) >= version(major, minor)
 }
 
 #[inline]
@@ -49,6 +69,16 @@ pub(super) fn function(name: &CStr) -> Option<*mut c_void> {
     // SAFETY: the server writes a function's address there if it has one of this name.
     let status = unsafe { api!(RedisModule_GetApi)(name.as_ptr(), (&raw mut function).cast()) };
     (status == OK).then_some(function)
+}
+
+/// The Unix time in milliseconds. Except on Redis 7.0 it stands still during a script or a transaction.
+#[inline]
+pub fn now_ms(_: MainThread) -> i64 {
+    // SAFETY: the pointer was set at load, and neither function takes arguments.
+    unsafe {
+        { redis_module::raw::RedisModule_CachedMicroseconds }
+            .map_or_else(|| api!(RedisModule_Milliseconds)(), |microseconds| microseconds() / 1000)
+    }
 }
 
 /// Whether writes are paused. Replicating one then fails an assertion in the server.

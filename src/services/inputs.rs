@@ -10,7 +10,7 @@ use cuckoo_trie::codec::Codec;
 use super::blocking;
 use crate::call::Call;
 use crate::ffi::{KeyKind, OpenKey, OwnedString, Str, Visitor};
-use crate::store::{Keyspace, OtherType};
+use crate::store::{Keyspace, OtherType, Unready};
 use sorted_set::{InOrder, Input, READS_PER_LOOKUP, Score, SortedSet};
 
 /// A plain set up to this size is always read for lookups.
@@ -32,12 +32,13 @@ pub struct KeyInput<'a> {
 }
 
 /// Opens the keys. That counts as a hit or a miss only the first time that a command runs.
-pub fn open<'a>(call: &'a Call<'_>, indexes: Range<usize>) -> Result<Vec<KeyInput<'a>>, OtherType> {
+pub fn open<'a>(call: &'a Call<'_>, indexes: Range<usize>) -> Result<Vec<KeyInput<'a>>, Unready> {
     let (keys, is_run_again) = (&call.keys, blocking::is_run_again(call));
     let open = |index| if is_run_again { keys.peek(index) } else { keys.read_any(index) };
     let inputs: Vec<_> = indexes
         .map(|index| KeyInput::new(open(index), keys.names()[index]))
         .collect::<Result<_, _>>()?;
+    inputs.iter().try_for_each(|input| keys.check_expiry(&input.key))?;
     let (mut seen, mut plain) = (HashSet::new(), inputs.iter().filter(|input| input.may_ask.get()));
     if !plain.all(|input| seen.insert(input.name.bytes())) {
         inputs.iter().for_each(|input| input.may_ask.set(false));
@@ -55,7 +56,7 @@ pub fn has_cuckooset(keys: &Keyspace<'_>, mut indexes: Range<usize>) -> Result<b
 impl<'a> KeyInput<'a> {
     fn new(key: OpenKey<'a>, name: Str<'a>) -> Result<Self, OtherType> {
         match key.kind() {
-            KeyKind::Other => Err(OtherType),
+            KeyKind::String | KeyKind::List | KeyKind::Hash | KeyKind::Other => Err(OtherType),
             kind => Ok(Self { key, kind, name, may_ask: Cell::new(kind == KeyKind::PlainSet) }),
         }
     }

@@ -40,7 +40,7 @@ fn work_for_a_slice(context: Context<'_>) {
             if let Some(spent) = set.take_spent() {
                 threads::discard(main, spent);
             }
-            let progress = set.upkeep_step(if set.is_converting() { *room } else { 0 });
+            let progress = set.upkeep_step(if set.needs_room() { *room } else { 0 });
             fault::panic_point("upkeep");
             progress
         },

@@ -5,9 +5,9 @@ mod info;
 use crate::call::{internal, routing};
 use crate::commands::TABLE;
 use crate::dispatch;
-use crate::ffi::{Loading, MainThread, config, data_type, events};
+use crate::ffi::{Loading, MainThread, Timer, config, data_type, events};
 use crate::services::take_over::{former, import, sleepers};
-use crate::services::{blocking, slots, threads, upkeep, workers};
+use crate::services::{blocking, expiry, slots, threads, upkeep, workers};
 use crate::store::former::withdrawn;
 use crate::store::hooks::{self, Hooks};
 use crate::store::{Cuckooset, patterns, settings};
@@ -17,6 +17,7 @@ pub fn load(loading: Loading<'_>) -> Option<()> {
         key_changed: blocking::key_changed,
         discard: threads::discard,
         served_changed: follow_served,
+        has_deadline: expiry::make_appointment,
     });
     upkeep::start();
     routing::choose(loading.context());
@@ -26,13 +27,15 @@ pub fn load(loading: Loading<'_>) -> Option<()> {
     internal::register(loading)?;
     loading.register_info(info::fields)?;
     data_type::register::<Cuckooset>(loading)?;
-    events::on_new_data(loading.context().main(), |main, is_load| {
+    let main = loading.context().main();
+    events::on_new_data(main, |main, is_load| {
         import::follow_new_data(main);
         former::follow_new_data(main, is_load);
     });
-    follow_patterns(loading.context().main());
-    // This comes last, since a filter would outlive a load that failed.
-    dispatch::start_filter(loading.context().main(), TABLE);
+    follow_patterns(main);
+    // These come last, since they would outlive a load that failed.
+    dispatch::start_filter(main, TABLE);
+    Timer::start(main, 0, |context| dispatch::log_what_is_missing(context, TABLE));
     Some(())
 }
 

@@ -1,6 +1,6 @@
 //! Opening a key for a question by name, which makes its set a trie from then on.
 
-use super::keyspace::{Keyspace, OtherType, ReadKey};
+use super::keyspace::{Keyspace, ReadKey, Unready};
 use super::settings;
 use super::write_key::WriteKey;
 use crate::ffi::{Flags, MainThread, OpenKey, OwnedString, Str, server};
@@ -10,7 +10,7 @@ use sorted_set::persistence::aof;
 impl Keyspace<'_> {
     /// As [`read`](Self::read), and notes that the set is asked by name if it `is_by_name`.
     #[inline]
-    pub fn read_for(&mut self, index: usize, is_by_name: bool) -> Result<ReadKey<'_>, OtherType> {
+    pub fn read_for(&mut self, index: usize, is_by_name: bool) -> Result<ReadKey<'_>, Unready> {
         let keys = &*self;
         let key = keys.read(index)?;
         if !is_by_name || key.set().is_none_or(is_ready) {
@@ -19,11 +19,11 @@ impl Keyspace<'_> {
         drop(key);
         let mut key = keys.peek(index);
         ask_by_name(&mut key, keys.names()[index]);
-        ReadKey::of(key)
+        Ok(ReadKey::of(key)?)
     }
 
     /// The same for [`write`](Self::write).
-    pub fn write_for(&mut self, index: usize, is_by_name: bool) -> Result<WriteKey<'_>, OtherType> {
+    pub fn write_for(&mut self, index: usize, is_by_name: bool) -> Result<WriteKey<'_>, Unready> {
         let name = self.names()[index];
         let mut key = self.write(index)?;
         if is_by_name && !key.set().is_none_or(is_ready) {

@@ -1,7 +1,5 @@
 //! Turning a native sorted set into a cuckooset, or back, in one step.
 
-use std::ffi::CStr;
-
 use super::keyspace::{Keyspace, OtherType};
 use super::write_key::WriteKey;
 use crate::ffi::{KeyKind, OpenKey};
@@ -47,16 +45,9 @@ impl Keyspace<'_> {
         keeping_expiry(&mut key, |key| store_natively(key.open(), &set));
         Ok(Some(key))
     }
-
-    /// Replaces whatever a key holds, and its expiry, with a native sorted set that is not empty.
-    pub fn replace_natively(&mut self, index: usize, set: &SortedSet, event: &CStr) {
-        let mut key = self.write_any(index);
-        store_natively(key.open(), set);
-        key.commit(event);
-    }
 }
 
-fn store_natively(key: &mut OpenKey<'_>, set: &SortedSet) {
+pub(super) fn store_natively(key: &mut OpenKey<'_>, set: &SortedSet) {
     let mut buffer = Vec::new();
     key.refill(|key| {
         // A skip list takes members fastest at its head.

@@ -3,22 +3,36 @@
 //! They are named by their index among its arguments. Any number can be open for reading, or one for
 //! writing, so a key given twice is never both borrowed and changed.
 
-use std::ffi::CStr;
-use std::mem;
+use std::cell::OnceCell;
 
 use super::place::Place;
-use super::set_type::LARGE_SET_BYTES;
 use super::write_key::WriteKey;
-use super::{hooks, settings};
-use crate::ffi::{Context, KeyKind, MainThread, OpenKey, Str, fault};
-use sorted_set::{Settings, SortedSet};
+use super::{clock, settings};
+use crate::ffi::{Context, KeyKind, MainThread, OpenKey, Str, fault, server};
+use sorted_set::{Deadline, Settings, SortedSet};
 
 /// A key holds something other than a cuckooset.
 pub struct OtherType;
 
+/// Why a key cannot be opened.
+pub enum Unready {
+    OtherType,
+    /// It must be [settled](Keyspace::settle) first.
+    HasExpired,
+}
+
+impl From<OtherType> for Unready {
+    fn from(_: OtherType) -> Self {
+        Self::OtherType
+    }
+}
+
 pub struct Keyspace<'a> {
     context: Context<'a>,
     names: &'a [Str<'a>],
+    /// One time for the whole command, so that no member expires between two of its steps.
+    now: OnceCell<Deadline>,
+    is_settled: bool,
 }
 
 /// A key that holds a set or nothing, open for reading.
@@ -32,7 +46,8 @@ impl<'a> ReadKey<'a> {
 
     #[inline]
     pub fn set(&self) -> Option<&SortedSet> {
-        self.0.set()
+        // All members may be hidden.
+        self.0.set().filter(|set| !set.has_deadlines() || !set.is_empty())
     }
 }
 
@@ -45,7 +60,7 @@ impl<'a> Keyspace<'a> {
     /// `names` are the command's name and its arguments.
     #[inline]
     pub fn new(context: Context<'a>, names: &'a [Str<'a>]) -> Self {
-        Self { context, names }
+        Self { context, names, now: OnceCell::new(), is_settled: false }
     }
 
     #[inline]
@@ -61,6 +76,30 @@ impl<'a> Keyspace<'a> {
     #[inline]
     pub fn names(&self) -> &'a [Str<'a>] {
         self.names
+    }
+
+    #[inline]
+    pub fn now(&self) -> Deadline {
+        *self.now.get_or_init(|| server::now_ms(self.main()))
+    }
+
+    /// From now on, opening a key does not look for expired members.
+    pub fn note_settled(&mut self) {
+        self.is_settled = true;
+    }
+
+    /// For a key that was opened as one of any type, before its set is read.
+    #[inline]
+    pub fn check_expiry(&self, key: &OpenKey<'_>) -> Result<(), Unready> {
+        match key.set() {
+            Some(set) if set.has_deadlines() && self.is_unsettled(set) => Err(Unready::HasExpired),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline(never)]
+    fn is_unsettled(&self, set: &SortedSet) -> bool {
+        !self.is_settled && clock::is_unsettled(self.context, set, self.now())
     }
 
     pub fn place(&self, index: usize) -> Place {
@@ -97,44 +136,39 @@ impl<'a> Keyspace<'a> {
     }
 
     #[inline]
-    pub fn read(&self, index: usize) -> Result<ReadKey<'_>, OtherType> {
-        ReadKey::of(self.read_any(index))
+    pub fn read(&self, index: usize) -> Result<ReadKey<'_>, Unready> {
+        self.checked(self.read_any(index))
+    }
+
+    /// The same, without it counting as a use.
+    pub fn inspect(&self, index: usize) -> Result<ReadKey<'_>, Unready> {
+        self.checked(OpenKey::inspect(self.context, self.names[index]))
+    }
+
+    #[inline]
+    fn checked<'k>(&self, key: OpenKey<'k>) -> Result<ReadKey<'k>, Unready> {
+        self.check_expiry(&key)?;
+        Ok(ReadKey::of(key)?)
     }
 
     /// Opens a key that holds a set or nothing.
     #[inline]
-    pub fn write(&mut self, index: usize) -> Result<WriteKey<'_>, OtherType> {
+    pub fn write(&mut self, index: usize) -> Result<WriteKey<'_>, Unready> {
         fault::panic_point("open");
-        let name = self.names[index];
-        Ok(WriteKey::new(set_or_nothing(OpenKey::write(self.context, name))?, name))
+        let key = OpenKey::write(self.context, self.names[index]);
+        self.check_expiry(&key)?;
+        Ok(WriteKey::new(set_or_nothing(key)?, self.names[index]))
+    }
+
+    /// Opens a key that holds a set, a native sorted set or nothing.
+    pub fn write_either(&mut self, index: usize) -> Result<WriteKey<'_>, Unready> {
+        let key = OpenKey::write(self.context, self.names[index]);
+        self.check_expiry(&key)?;
+        let key = if key.kind() == KeyKind::NativeSorted { key } else { set_or_nothing(key)? };
+        Ok(WriteKey::new(key, self.names[index]))
     }
 
     pub(super) fn write_any(&mut self, index: usize) -> WriteKey<'_> {
         WriteKey::new(OpenKey::write(self.context, self.names[index]), self.names[index])
-    }
-
-    /// Replaces whatever a key holds, and its expiry. An empty set deletes it. Returns whether
-    /// anything changed.
-    pub fn replace(&mut self, index: usize, set: SortedSet, event: &CStr) -> bool {
-        let main = self.main();
-        let mut key = self.write_any(index);
-        if set.is_empty() {
-            let existed = key.open().kind() != KeyKind::Missing;
-            if existed {
-                key.delete();
-            }
-            return existed;
-        }
-        // In place where it can, since the server takes a new value for a new key and says so.
-        if key.set().is_none() {
-            key.store(set);
-        } else if let old = mem::replace(&mut *key.set_or_new(), set)
-            && old.bytes() >= LARGE_SET_BYTES
-        {
-            (hooks::get().discard)(main, old);
-        }
-        key.open().set_expiry(None);
-        key.commit(event);
-        true
     }
 }

@@ -1,10 +1,15 @@
 //! Sets as the values of keys: opening them, changing them, and the settings that they follow.
 
 mod by_name;
+mod clock;
 mod conversion;
+mod either_type;
+mod expired;
 pub mod former;
 pub mod hooks;
 mod keyspace;
+mod muting;
+mod overwriting;
 pub mod patterns;
 mod place;
 mod set_type;
@@ -12,6 +17,9 @@ pub mod settings;
 mod write_key;
 
 pub use by_name::room_to_convert;
-pub use keyspace::{Keyspace, OtherType};
+pub use clock::Duty;
+pub use hooks::make_appointment;
+pub use keyspace::{Keyspace, OtherType, Unready};
+pub use muting::muting;
 pub use place::Place;
 pub use set_type::Cuckooset;

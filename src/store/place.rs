@@ -15,7 +15,11 @@ pub struct Place {
 
 impl Place {
     pub fn new(context: Context<'_>, name: Str<'_>) -> Self {
-        Self { db: context.db(), name: SmallVec::from_slice(name.bytes()) }
+        Self::at(context.db(), name.bytes())
+    }
+
+    pub fn at(db: c_int, name: &[u8]) -> Self {
+        Self { db, name: SmallVec::from_slice(name) }
     }
 
     pub fn is(&self, context: Context<'_>, name: Str<'_>) -> bool {

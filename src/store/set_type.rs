@@ -3,7 +3,7 @@
 use std::ffi::{CStr, c_int};
 
 use super::former::withdrawn;
-use super::settings;
+use super::{hooks, settings};
 use crate::ffi::data_type::SetType;
 use crate::ffi::{MainThread, log_warning};
 use sorted_set::SortedSet;
@@ -40,13 +40,23 @@ impl SetType for Cuckooset {
 
     fn digest(set: &SortedSet, mut add: impl FnMut(&[u8], i64)) {
         let mut buffer = Vec::new();
-        for (member, score) in set.members() {
-            add(member.joined(&mut buffer), score.get().to_bits() as i64);
-        }
+        set.whole(|set| {
+            for (member, score) in set.members() {
+                add(member.joined(&mut buffer), score.get().to_bits() as i64);
+            }
+            // These bits would be NaN as a score.
+            for (member, deadline) in set.deadlines() {
+                add(member.joined(&mut buffer), !(deadline.get() as i64));
+            }
+        });
     }
 
     fn copy(main: MainThread, set: &SortedSet, to_key: &[u8]) -> SortedSet {
         set.duplicate(&settings::for_key(main, to_key))
+    }
+
+    fn on_arrival(main: MainThread, db: c_int, key: &[u8], set: &SortedSet) {
+        hooks::make_appointment(main, db, key, set);
     }
 
     /// The server frees a value on another thread if this is above 64, so from 2 MiB. Smaller sets are

@@ -5,7 +5,7 @@ use std::ffi::CStr;
 use super::former::withdrawn;
 use super::hooks;
 use crate::ffi::events::{self, Class};
-use crate::ffi::{Editing, OpenKey, Str, fault};
+use crate::ffi::{Editing, KeyKind, OpenKey, Str, fault};
 use sorted_set::SortedSet;
 
 /// A key open for writing. After a change it must be committed.
@@ -23,6 +23,14 @@ impl<'a> WriteKey<'a> {
     #[inline]
     pub(super) fn open(&mut self) -> &mut OpenKey<'a> {
         &mut self.key
+    }
+
+    pub(super) fn key(&self) -> &OpenKey<'a> {
+        &self.key
+    }
+
+    pub fn kind(&self) -> KeyKind {
+        self.key.kind()
     }
 
     #[inline]
@@ -61,23 +69,36 @@ impl<'a> WriteKey<'a> {
     #[inline]
     pub fn commit_all(self, events: &[&CStr]) {
         let is_empty = self.set().is_some_and(SortedSet::is_empty);
-        self.finish(events, is_empty);
+        self.finish(events.iter().map(|&event| (Class::SORTED_SET, event)), is_empty);
     }
 
-    pub(super) fn delete(self) {
-        self.finish(&[], true);
+    pub(super) fn delete(self, events: &[&CStr]) {
+        self.finish(events.iter().map(|&event| (Class::SORTED_SET, event)), true);
     }
 
     #[inline]
-    fn finish(self, changes: &[&CStr], deletes: bool) {
+    pub(super) fn make_appointment(&self) {
+        if let Some(set) = self.set().filter(|set| set.has_deadlines()) {
+            let context = self.key.context();
+            hooks::make_appointment(context.main(), context.db(), self.name.bytes(), set);
+        }
+    }
+
+    #[inline]
+    pub(super) fn finish<'e>(
+        self,
+        changes: impl Iterator<Item = (Class, &'e CStr)>,
+        deletes: bool,
+    ) {
+        self.make_appointment();
         let Self { mut key, name } = self;
         let context = key.context();
         if deletes {
             key.unlink();
         }
         key.close_changed();
-        for change in changes {
-            events::send(context, Class::SORTED_SET, change, name);
+        for (class, change) in changes {
+            events::send(context, class, change, name);
         }
         if deletes {
             events::send(context, Class::GENERIC, c"del", name);

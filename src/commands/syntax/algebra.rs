@@ -72,6 +72,7 @@ pub fn options(
                 name if is(name, "SUM") => Aggregate::Sum,
                 name if is(name, "MIN") => Aggregate::Min,
                 name if is(name, "MAX") => Aggregate::Max,
+                name if is(name, "COUNT") && dialect.has_aggregate_count() => Aggregate::Count,
                 _ => return Err(SYNTAX),
             };
         } else if output == Output::Reply && is(word, "WITHSCORES") {

@@ -5,9 +5,12 @@
 
 pub mod add;
 pub mod algebra;
+pub mod expiry;
+pub mod moves;
 pub mod number;
 pub mod pick;
 pub mod range;
+pub mod sort;
 mod strtod;
 pub mod take;
 
@@ -25,11 +28,26 @@ pub const SYNTAX: Error = Error::Borrowed("ERR syntax error");
 pub enum Dialect {
     /// The module's, with its extensions.
     Own,
-    Valkey,
-    /// Without `NOSCORES`.
-    Redis,
-    /// Without `WITHSCORE` either.
     Redis70,
+    /// With `WITHSCORE`, as are all below.
+    Redis,
+    Redis88,
+    Valkey,
+    Valkey92,
+}
+
+impl Dialect {
+    pub fn has_noscores(self) -> bool {
+        matches!(self, Self::Own | Self::Valkey | Self::Valkey92)
+    }
+
+    pub fn has_aggregate_count(self) -> bool {
+        matches!(self, Self::Own | Self::Redis88)
+    }
+
+    pub fn has_range_xx(self) -> bool {
+        matches!(self, Self::Own | Self::Valkey92)
+    }
 }
 
 /// Whether an argument is the keyword `word`, in any case.

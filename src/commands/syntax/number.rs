@@ -87,7 +87,16 @@ pub fn float(text: &[u8]) -> Option<Score> {
     if let Some(integer) = parse_integer(text) {
         return Score::new(integer as f64);
     }
-    let score = whole_float(text)?;
+    within_range(whole_float(text)?, text)
+}
+
+/// A float as `SORT` reads it: as a bound is, but with no overflow or underflow.
+pub fn sort_weight(text: &[u8]) -> Option<Score> {
+    let text = text.split(|&byte| byte == 0).next().unwrap_or_default();
+    within_range(lenient_float(text)?, text)
+}
+
+fn within_range(score: Score, text: &[u8]) -> Option<Score> {
     let overflowed = score.get().is_infinite() && text.iter().any(u8::is_ascii_digit);
     let underflowed = score == Score::ZERO && has_nonzero_mantissa(text);
     (!overflowed && !underflowed).then_some(score)

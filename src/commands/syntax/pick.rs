@@ -93,7 +93,7 @@ pub struct ScanOptions<'a> {
 pub fn scan_options(mut rest: Args<'_>, dialect: Dialect) -> Parsed<ScanOptions<'_>> {
     let mut options = ScanOptions { pattern: None, count: 10, with_scores: true };
     while let Some(word) = rest.split_off_first() {
-        if is(word, "NOSCORES") && matches!(dialect, Dialect::Own | Dialect::Valkey) {
+        if is(word, "NOSCORES") && dialect.has_noscores() {
             options.with_scores = false;
         } else if is(word, "MATCH") {
             options.pattern =

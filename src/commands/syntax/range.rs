@@ -23,6 +23,8 @@ pub enum Form {
 pub struct Query<'a> {
     pub range: Range<'a>,
     pub with_scores: bool,
+    /// Whether a missing key gives a null, and not an empty list.
+    pub needs_key: bool,
 }
 
 struct Options {
@@ -31,6 +33,7 @@ struct Options {
     offset: i64,
     limit: i64,
     with_scores: bool,
+    needs_key: bool,
 }
 
 impl Options {
@@ -40,8 +43,10 @@ impl Options {
         by: Option<By>,
         direction: Option<Direction>,
         allows_scores: bool,
+        allows_xx: bool,
     ) -> Parsed<Self> {
-        let mut options = Self { by, direction, offset: 0, limit: -1, with_scores: false };
+        let mut options =
+            Self { by, direction, offset: 0, limit: -1, with_scores: false, needs_key: false };
         while let Some(word) = rest.split_off_first() {
             match rest {
                 [offset, limit, after @ ..] if is(word, "LIMIT") => {
@@ -55,6 +60,7 @@ impl Options {
                 }
                 _ if options.by.is_none() && is(word, "BYLEX") => options.by = Some(By::Lex),
                 _ if options.by.is_none() && is(word, "BYSCORE") => options.by = Some(By::Score),
+                _ if allows_xx && is(word, "XX") => options.needs_key = true,
                 _ => return Err(SYNTAX),
             }
         }
@@ -65,7 +71,11 @@ impl Options {
     fn query(self, bounds: Bounds<'_>) -> Query<'_> {
         let [offset, limit] = [self.offset, self.limit].map(limit_count);
         let direction = self.direction.unwrap_or(Direction::Forward);
-        Query { range: Range { bounds, direction, offset, limit }, with_scores: self.with_scores }
+        Query {
+            range: Range { bounds, direction, offset, limit },
+            with_scores: self.with_scores,
+            needs_key: self.needs_key,
+        }
     }
 }
 
@@ -80,8 +90,11 @@ pub(super) fn limit_count(count: i64) -> usize {
 pub fn parse(args: Args<'_>, form: Form, dialect: Dialect) -> Parsed<Query<'_>> {
     let &[mut first, mut second, ref rest @ ..] = args else { return Err(SYNTAX) };
     let mut options = match form {
-        Form::Fixed(by, direction) => Options::parse(rest, Some(by), Some(direction), true),
-        Form::Open | Form::Store => Options::parse(rest, None, None, matches!(form, Form::Open)),
+        Form::Fixed(by, direction) => {
+            Options::parse(rest, Some(by), Some(direction), true, dialect.has_range_xx())
+        }
+        Form::Open => Options::parse(rest, None, None, true, dialect.has_range_xx()),
+        Form::Store => Options::parse(rest, None, None, false, false),
     }?;
     let looks_lex = || {
         matches!((form, dialect), (Form::Open, Dialect::Own))
@@ -105,7 +118,7 @@ pub fn parse(args: Args<'_>, form: Form, dialect: Dialect) -> Parsed<Query<'_>> 
 /// members are to come by score.
 pub fn parse_prefix(args: Args<'_>) -> Parsed<(Query<'_>, bool)> {
     let (prefix, rest) = args.split_first().ok_or(SYNTAX)?;
-    let options = Options::parse(rest, None, None, true)?;
+    let options = Options::parse(rest, None, None, true, false)?;
     match options.by {
         Some(By::Lex) => Err(SYNTAX),
         by => Ok((options.query(Bounds::prefix(prefix)), by.is_some())),
@@ -146,5 +159,26 @@ fn member_cut(text: &[u8], is_min: bool) -> Option<MemberCut<'_>> {
         }
         [b'[' | b'(', member @ ..] => Some(MemberCut::Above(member)),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_valkey_9_2_shares_the_option_xx() {
+        use Dialect::{Own, Redis, Redis70, Redis88, Valkey, Valkey92};
+        let needs_key =
+            |form, dialect| parse(&[b"0", b"1", b"xx"], form, dialect).map(|it| it.needs_key);
+        for form in [Form::Open, Form::Fixed(By::Score, Direction::Reverse)] {
+            assert!([Own, Valkey92].iter().all(|&dialect| needs_key(form, dialect) == Ok(true)));
+            assert!(
+                [Redis70, Redis, Redis88, Valkey]
+                    .iter()
+                    .all(|&it| needs_key(form, it) == Err(SYNTAX))
+            );
+        }
+        assert_eq!(needs_key(Form::Store, Valkey92), Err(SYNTAX));
     }
 }

@@ -2,8 +2,8 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::ffi::{Context, KeyKind, OpenKey, Str};
-use sorted_set::{Direction, Range, Score};
+use crate::ffi::{Context, KeyKind, OpenKey, Str, server};
+use sorted_set::{Direction, Member, Range, Score};
 
 /// A longer wait is taken in parts, since a score can be further off than a timer can count.
 const MAX_DELAY_MS: f64 = 3_600_000.0;
@@ -57,8 +57,17 @@ impl Awaited {
                 _ => Standing::OtherType,
             };
         };
-        let Some(ms_per_point) = self.ms_per_point() else { return Standing::Ready };
-        let Some((_, lowest)) = set.select(&Range::first(1, Direction::Forward)).next() else {
+        let now = server::now_ms(context.main());
+        let expired = set.count_expired(now);
+        let Some(ms_per_point) = self.ms_per_point() else {
+            return if set.len() > expired { Standing::Ready } else { Standing::Missing };
+        };
+        let is_live = |(member, _): &Member<'_>| {
+            expired == 0 || set.deadline(&member.to_vec()).is_none_or(|deadline| deadline > now)
+        };
+        let Some((_, lowest)) =
+            set.select(&Range::first(expired + 1, Direction::Forward)).find(is_live)
+        else {
             return Standing::Missing;
         };
         match (lowest.get() - self.highest_score().get()) * ms_per_point {

@@ -63,11 +63,10 @@ impl Errand {
         if let Some(unused) = RUNNING.with(main, Option::take).and_then(|running| running.result) {
             threads::discard(main, unused);
         }
-        // A store answers with a number, so any text is an error.
-        if let Some(error @ [_, ..]) = answer.as_ref().map(|answer| answer.whole().bytes()) {
+        if let Some(error) = answer.as_ref().and_then(|answer| answer.error()) {
             let (key, error) = (self.place.name(), error.escape_ascii());
             let key = key.bytes().escape_ascii();
-            log_warning(&format!("could not store {key} for a client that has gone: {error}"));
+            log_warning(&format!("could not write {key} for a client that has gone: {error}"));
         }
     }
 }

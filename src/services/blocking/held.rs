@@ -1,4 +1,4 @@
-//! Clients that wait for another thread's result, rather than for a key.
+//! Clients that wait for the module's work, such as another thread's result, rather than for a key.
 //!
 //! They are blocked on a key all the same, since only such a client can be served at a moment of the
 //! module's choosing, which must be outside any pause.
@@ -16,7 +16,8 @@ use crate::services::threads;
 /// index, and tells a Cluster node when to redirect the client.
 pub fn hold(call: &Call<'_>, key: usize) -> Option<Ticket> {
     let ticket = waking::enrol::<false>(call, &call.keys.names()[key..=key], 0, Awaited::Member)?;
-    with_waiter(call.main(), ticket, |waiter| waiter.errand = Some(Box::new(Errand::of(call))));
+    let errand = call.command().has_flag("write").then(|| Box::new(Errand::of(call)));
+    with_waiter(call.main(), ticket, |waiter| waiter.errand = errand);
     Some(ticket)
 }
 

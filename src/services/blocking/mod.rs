@@ -18,6 +18,7 @@ pub use awaited::Awaited;
 pub(super) use errand::Payload;
 pub(super) use held::{hold, is_run_again, release, take_result};
 pub use queues::key_changed;
+pub(super) use ticket::Ticket;
 pub use waking::block;
 
 /// The server tells nobody when a pause ends.

@@ -6,6 +6,7 @@
 
 use super::queues;
 use crate::ffi::{MainThread, OwnedString, server};
+use crate::services::slots::hashed_part;
 use crate::store::Place;
 
 const WATCHERS: usize = 32;
@@ -22,12 +23,4 @@ pub(super) fn parking_key(main: MainThread, places: &[Place]) -> Option<OwnedStr
     let tag = hashed_part(name.bytes());
     let can_be_a_tag = !tag.is_empty() && !tag.contains(&b'}');
     can_be_a_tag.then(|| OwnedString::new(&[b"cuckootrie.parked{", tag, b"}"].concat()))
-}
-
-fn hashed_part(key: &[u8]) -> &[u8] {
-    let tag = || {
-        let rest = &key[key.iter().position(|&byte| byte == b'{')? + 1..];
-        Some(&rest[..rest.iter().position(|&byte| byte == b'}')?])
-    };
-    tag().filter(|tag| !tag.is_empty()).unwrap_or(key)
 }

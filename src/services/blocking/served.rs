@@ -32,7 +32,7 @@ pub(super) fn end(main: MainThread, client: u64) {
             && std::mem::take(&mut served.has_paused)
     });
     if ends_pause {
-        Context::detached(main).ask_with_words(c"CLIENT", &[b"UNPAUSE"]);
+        Context::detached(main).ask_with_words(c"CLIENT", c"", &[b"UNPAUSE"]);
     }
 }
 
@@ -56,7 +56,7 @@ impl Inspect for Served {
         let is_midway = Flags::IN_SCRIPT.or(Flags::IN_TRANSACTION);
         if must_wait && !context.has_flag(is_midway) && !server::is_paused(main) {
             SERVED.with(main, |served| served.has_paused = true);
-            context.ask_with_words(c"CLIENT", &[b"PAUSE", b"1000", b"ALL"]);
+            context.ask_with_words(c"CLIENT", c"", &[b"PAUSE", b"1000", b"ALL"]);
         }
     }
 }

@@ -5,11 +5,11 @@ use std::ffi::CStr;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crate::ffi::{Context, KeyKind, OpenKey, OwnedString, Str, server};
+use crate::services::slots::{hashed_part, slot_of};
 use sorted_set::Batch;
 
 /// A copy expires this long after its last slice, in case a crash or a failover leaves it behind.
 const LIFE: Duration = Duration::from_secs(300);
-const SLOTS: u16 = 1 << 14;
 
 /// What is sent to replicas and the AOF, or run here.
 pub(super) const COMMANDS: [&CStr; 6] =
@@ -21,21 +21,13 @@ pub(super) fn name_for(key: &[u8]) -> OwnedString {
 
 /// A hash tag of the key's slot.
 fn tag_for(key: &[u8]) -> Cow<'_, [u8]> {
-    let inside = key.iter().position(|&byte| byte == b'{').map(|open| &key[open + 1..]);
-    let own = inside.and_then(|rest| Some(&rest[..rest.iter().position(|&byte| byte == b'}')?]));
-    let hashed = own.filter(|tag| !tag.is_empty()).unwrap_or(key);
+    let hashed = hashed_part(key);
     if !hashed.is_empty() && !hashed.contains(&b'}') {
         return hashed.into();
     }
     let (wanted, mut text) = (slot_of(hashed), itoa::Buffer::new());
     let number = (0_u32..).find(|&number| slot_of(text.format(number).as_bytes()) == wanted);
     number.expect("every slot has a number").to_string().into_bytes().into()
-}
-
-/// By the CRC-16 of XMODEM.
-fn slot_of(text: &[u8]) -> u16 {
-    let shift = |crc: u16, _| (crc << 1) ^ if crc & 0x8000 == 0 { 0 } else { 0x1021 };
-    text.iter().fold(0, |crc, &byte| (0..8).fold(crc ^ (u16::from(byte) << 8), shift)) % SLOTS
 }
 
 /// Whether a key of such a name holds what an export would have left there.

@@ -58,7 +58,8 @@ impl Job {
 
     /// Fails unless the key still has the set that this began with.
     pub(super) fn set_of<'a>(&self, key: &'a OpenKey<'_>) -> Result<&'a SortedSet, &'static str> {
-        key.set().filter(|set| self.feed.follows(set)).ok_or(REPLACED)
+        let set = key.set().filter(|set| self.feed.follows(set)).ok_or(REPLACED)?;
+        if set.has_deadlines() { Err("it has gained a member with a deadline") } else { Ok(set) }
     }
 
     /// It runs as a command that may write both keys.

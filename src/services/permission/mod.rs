@@ -20,7 +20,9 @@ pub fn check_native(call: &Call<'_>, flags: Flags) -> Result<(), Error> {
     let is_allowed = context.with_user(&name, |user| {
         user.is_some_and(|user| {
             let check = || user.may_run(context, &argv());
+            // What the server has checked of the stand-in says nothing of keys in options.
             user.rules()
+                .filter(|_| !call.command().has_keys_in_options())
                 .map_or_else(check, |rules| grants::allow(main, rules, stand_in.native(), check))
         })
     });

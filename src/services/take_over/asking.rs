@@ -7,7 +7,14 @@ use crate::ffi::{Answer, Str};
 pub(super) fn ask_server(call: &Call<'_>, args: &[Str<'_>]) -> Option<Answer> {
     let command = call.entry().stand_in?.alias(call.main()).as_c_str();
     // It is replicated, answers in the client's protocol, and gives refusals as replies.
-    let options = if holding::may_be_held(call) { c"!0KE" } else { c"!0E" };
+    let (context, has_keys_in_options) = (call.context(), call.command().has_keys_in_options());
+    let is_as_user = has_keys_in_options && context.user_name(context.flags()).is_some();
+    let options = match (holding::may_be_held(call), is_as_user) {
+        (false, false) => c"!0E",
+        (false, true) => c"!0EC",
+        (true, false) => c"!0EK",
+        (true, true) => c"!0EKC",
+    };
     authorship::crediting_client(call, || call.context().ask(command, options, args))
 }
 

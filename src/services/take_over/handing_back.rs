@@ -3,8 +3,10 @@
 use super::asking::{ask_server, pass_on};
 use super::{authorship, import, sleepers};
 use crate::call::{Call, Done};
+use crate::ffi::events::Class;
 use crate::ffi::{Access, Answer, KeyKind, Keys, server};
 use crate::services::slots;
+use crate::store::muting;
 use crate::store::patterns::is_chosen;
 use sorted_set::{Score, Settings};
 
@@ -39,7 +41,7 @@ pub fn leaves_new_key(call: &Call<'_>, index: usize, settings: &Settings) -> boo
 }
 
 /// Whether a set that a stand-in is about to make under this key must be native, at least at first.
-fn starts_native(call: &Call<'_>, index: usize) -> bool {
+pub fn starts_native(call: &Call<'_>, index: usize) -> bool {
     if !is_chosen(call.main(), call.args[index]) {
         return true;
     }
@@ -91,13 +93,17 @@ fn store_through_server(call: &Call<'_>, needs_destination: bool) -> Option<Answ
         is_sound.then_some(())?;
         call.keys.peek(DESTINATION).add_natively(b"", Score::ZERO);
     }
-    let answer = ask_server(call, &names[1..]);
+    let store = || ask_server(call, &names[1..]);
+    // To the server, but not to the client, a cuckooset is of another type.
+    let is_over_ours = call.keys.holds_cuckooset(DESTINATION);
+    let answer = if is_over_ours { muting(context, Class::TYPE_CHANGED, store) } else { store() };
     // Importing a key that a held store has deleted does nothing.
     let has_stored = answer.as_ref().is_some_and(|it| it.is_promise() || it.whole().integer() > 0);
     if has_stored && converts {
         let options = if server::is_valkey() { c"!K" } else { c"!" };
-        authorship::crediting_client(call, || {
-            context.ask(c"CT.IMPORT", options, &[names[DESTINATION]])
+        let import = || context.ask(c"CT.IMPORT", options, &[names[DESTINATION]]);
+        muting(context, Class::SORTED_SET.or(Class::NEW), || {
+            authorship::crediting_client(call, import)
         });
     } else if !has_stored && needs_destination {
         call.keys.peek(DESTINATION).unlink();

@@ -19,7 +19,7 @@ fn page(answer: &Option<Answer>) -> Option<(&[u8], impl Iterator<Item = &[u8]>)>
     Some((parts.next()?.bytes(), parts.next()?.elements().map(|key| key.bytes())))
 }
 
-/// `SCAN ... TYPE zset`, as one scan for each type. Looking the keys up instead would fail in a
+/// `SCAN ... TYPE zset` or `CLUSTERSCAN`, as one scan for each type. Looking the keys up instead would fail in a
 /// transaction on a Cluster node, where the server looks in one slot only.
 pub fn scan_sorted_sets(call: &mut Call<'_>) -> Done {
     let kind = call.args[2..].chunks_exact(2).rfind(|pair| pair[0].eq_ignore_ascii_case(b"TYPE"));

@@ -14,8 +14,10 @@ mod listing;
 mod sampling;
 pub mod sleepers;
 mod standing_in;
+mod vetting;
 
-pub use handing_back::{leaves_new_key, may_hand_back, stores_natively};
+pub use handing_back::{leaves_new_key, may_hand_back, starts_native, stores_natively};
 pub use listing::{scan_natively_from_start, scan_sorted_sets};
 pub use sampling::sample_natively;
 pub use standing_in::run_in_place_of;
+pub use vetting::vet;

@@ -2,7 +2,7 @@
 
 use super::handing_back::{hand_back, hand_back_in_parts, may_hand_back};
 use crate::call::{Call, Done, Handler, Stop};
-use crate::services::permission;
+use crate::services::{expiry, permission};
 
 #[inline(never)]
 pub fn run_in_place_of(call: &mut Call<'_>, handler: Handler) -> Done {
@@ -14,7 +14,7 @@ pub fn run_in_place_of(call: &mut Call<'_>, handler: Handler) -> Done {
     // The server has checked the stand-in's name only.
     permission::check_native(call, flags)?;
     call.reply.learn_protocol(flags);
-    match handler(call) {
+    match expiry::run(call, handler) {
         Err(Stop::HandBack) => hand_back(call),
         Err(Stop::OtherType) if may_hand_back(call) => hand_back(call),
         Err(Stop::OtherType) => hand_back_in_parts(call),

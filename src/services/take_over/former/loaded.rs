@@ -2,8 +2,8 @@
 
 use std::time::Instant;
 
-use super::search::Search;
 use crate::ffi::{Context, MainCell, MainThread, counts, log_warning};
+use crate::services::search::Search;
 use crate::store::Place;
 use crate::store::former::is_served;
 
@@ -26,7 +26,7 @@ pub(super) fn count(context: Context<'_>, deadline: Instant) -> bool {
     let Some(mut census) = CENSUS.with(main, Option::take).filter(|_| counts::has_any()) else {
         return false;
     };
-    let has_more = census.search.advance(context, deadline, |name| {
+    let has_more = census.search.advance(context, deadline, |name, _| {
         if !is_served(main, name.bytes()) {
             census.unserved += 1;
             census.example.get_or_insert_with(|| Place::new(context, name));

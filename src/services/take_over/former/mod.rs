@@ -5,7 +5,6 @@
 
 mod loaded;
 mod renamed;
-mod search;
 mod warning;
 mod withdrawn;
 

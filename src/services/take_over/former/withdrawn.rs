@@ -4,9 +4,9 @@
 
 use std::time::Instant;
 
-use super::search::Search;
 use super::warning::warn_of_restart;
 use crate::ffi::{Context, MainCell, OpenKey, Str, counts};
+use crate::services::search::Search;
 use crate::store::Place;
 use crate::store::former::withdrawn;
 use crate::store::patterns::is_chosen;
@@ -51,7 +51,7 @@ impl Review {
         if self.witness.is_some() {
             return false;
         }
-        let has_more = self.search.advance(context, deadline, |name| {
+        let has_more = self.search.advance(context, deadline, |name, _| {
             if self.witness.is_none() && needs_them(name) {
                 self.witness = Some(Place::new(context, name));
                 withdrawn::disturb(main);

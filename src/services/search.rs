@@ -4,6 +4,7 @@ use std::ffi::c_int;
 use std::time::Instant;
 
 use crate::ffi::{Context, ScanCursor, Str};
+use sorted_set::SortedSet;
 
 /// How many buckets are passed between looks at the clock.
 const BATCH: usize = 32;
@@ -20,7 +21,7 @@ impl Search {
         &mut self,
         context: Context<'_>,
         deadline: Instant,
-        mut each: impl FnMut(Str<'_>),
+        mut each: impl FnMut(Str<'_>, &SortedSet),
     ) -> bool {
         while context.select(self.db) {
             if !(0..BATCH).all(|_| context.scan_cuckoosets(&mut self.cursor, &mut each)) {
