@@ -179,9 +179,6 @@ impl Directory {
     /// The run with the member of this rank, which exists, and the member's index in it.
     #[inline]
     pub(super) fn locate(&self, rank: usize) -> (RunId, usize) {
-        if rank == 0 {
-            return (self.run_at(self.edge(self.root, Direction::Forward)), 0);
-        }
         let (mut node, mut rank, mut total) =
             (&self.nodes[self.root], rank as u32, self.members as u32);
         loop {

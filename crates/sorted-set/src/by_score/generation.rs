@@ -205,25 +205,6 @@ impl Generation {
         Ok(link)
     }
 
-    /// Takes the first member out of a run that has others, and leaves its entry behind. Returns its
-    /// score and the run's link, unless the run needs more care than that.
-    #[inline]
-    pub(super) fn take_first(&mut self, number: u32, member: &mut Vec<u8>) -> Option<(u64, Link)> {
-        let slot = self.runs.get_mut(number);
-        let run = slot.run.reader();
-        // Each time that a run has halved, it may be worth shrinking or joining to another.
-        if run.len() <= 2
-            || (run.len() - 1).is_power_of_two()
-            || usize::from(slot.entries) > MAX_STALE
-        {
-            return None;
-        }
-        self.packing.key(run.member(0)).append_to(member);
-        let score = run.score(0);
-        slot.run.remove(0..1);
-        Some((score, slot.link))
-    }
-
     #[inline]
     pub(super) fn enter(&mut self, hash: u64, number: u32) {
         self.enter_all(&[hash], number);

@@ -54,21 +54,12 @@ pub(crate) struct Runs {
     renewal: Renewal,
     removals: RemovalClock,
     changes: u64,
-    /// The run of the last add, which is still in the cache.
-    last_run: RunId,
 }
 
 impl Runs {
     fn new(store: Store, directory: Directory, renewal: Renewal) -> Box<Self> {
         SETS.fetch_add(1, Ordering::Relaxed);
-        Box::new(Self {
-            store,
-            directory,
-            renewal,
-            removals: RemovalClock::new(),
-            changes: 0,
-            last_run: 0,
-        })
+        Box::new(Self { store, directory, renewal, removals: RemovalClock::new(), changes: 0 })
     }
 
     #[inline]

@@ -38,11 +38,7 @@ impl Runs {
     /// Finds the run in which a member belongs, and starts to fetch it.
     #[inline]
     fn approach_run(&self, score: Score, member: &[u8]) -> Option<RunId> {
-        self.route(score.to_bits(), member).inspect(|&id| {
-            if id != self.last_run {
-                self.store.run(id).prefetch()
-            }
-        })
+        self.route(score.to_bits(), member).inspect(|&id| self.store.run(id).prefetch())
     }
 
     fn add_hashed(&mut self, hash: u64, member: &[u8], given: Score, update: Update) -> Outcome {
@@ -77,10 +73,7 @@ impl Runs {
             Item { hash, score, member: self.store.current().packing().pack(member, &mut codes) };
         let place = match route {
             Some(id) => match self.store.current_mut().insert(number_of(id), &item, member) {
-                Ok(link) => {
-                    self.last_run = id;
-                    return self.directory.count(link, 1);
-                }
+                Ok(link) => return self.directory.count(link, 1),
                 Err(index) => Some(Place { id, index }),
             },
             None => None,
@@ -140,25 +133,11 @@ impl Runs {
     #[inline]
     pub(crate) fn take(&mut self, rank: usize, member: &mut Vec<u8>) -> Score {
         let place @ Place { id, index } = self.place_of(rank);
-        let generation = self.store.generation_mut(id);
-        let score =
-            match (index == 0).then(|| generation.take_first(number_of(id), member)).flatten() {
-                Some((bits, link)) => {
-                    self.directory.count(link, -1);
-                    Score::from_bits(bits)
-                }
-                None => self.take_at(place, member),
-            };
-        self.count_removals(1);
-        score
-    }
-
-    #[inline(never)]
-    fn take_at(&mut self, place @ Place { id, index }: Place, member: &mut Vec<u8>) -> Score {
         let (key, score) = self.store.member_at(place);
         key.append_to(member);
         self.store.generation_mut(id).release(number_of(id), index..index + 1);
         self.cut(id, index..index + 1);
+        self.count_removals(1);
         score
     }
 
