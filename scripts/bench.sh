@@ -21,13 +21,12 @@ RECORDED=("${UNTIMED[@]}" commands commands-valkey mixes mixes-valkey mixes-repl
     mixes-redis7 whole-sets whole-sets-valkey counters counters-valkey pauses persistence
     persistence-valkey import long-commands take-over take-over-valkey prefix waiters library)
 # These run only when named, and print a table.
-PRINTED=(commands-small ycsb scale techniques)
+PRINTED=(commands-small ycsb scale)
 # These are not given that module.
-WITHOUT_MODULE=(mixes-untuned library techniques)
+WITHOUT_MODULE=(mixes-untuned library)
 # These run on the system's Redis. The others run on Redis 8.8, unless they are named for Valkey.
 ON_REDIS7=(mixes-redis7 prefix waiters)
-WITHOUT_SERVER=(library techniques)
-TECHNIQUES=(prefetch leaf-probe look-ahead guessing estimating)
+WITHOUT_SERVER=(library)
 
 percent=100 destination=$ROOT
 if [[ ${1:-} == --trial ]]; then
@@ -73,18 +72,6 @@ part_library() {
     ((percent == 100)) || set -- --keys "$(share_of 1000000)" "$@"
     "$BENCH" library --data words,emails,urls,ids,uuids,jobs,random8 --small-pages \
         --contenders cuckoo-trie,two-threads,ranked-trie,packed-trie,blart,congee,btreemap "$@"
-}
-
-part_techniques() {
-    local technique builds=
-    for technique in "${TECHNIQUES[@]}"; do
-        CUCKOO_TRIE_WITHOUT=$technique build ct-bench || return
-        cp "$BENCH" "$TARGET/without-$technique"
-        builds+=,$TARGET/without-$technique
-    done
-    build ct-bench || return
-    "$BENCH" library --keys "$(share_of 5000000)" --data random16,counters,word-pairs \
-        --contenders cuckoo-trie --small-pages --builds "${builds#,}" "$@"
 }
 
 # Real text with scores, from the Python package symspellpy (MIT).

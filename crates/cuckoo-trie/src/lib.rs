@@ -25,7 +25,6 @@ mod serialize;
 mod shard;
 mod sync;
 mod table;
-mod techniques;
 
 pub use arch::prefetch;
 pub use concurrent::{CuckooTrie, Pinned};

@@ -7,7 +7,6 @@ mod measure;
 
 use std::collections::BTreeMap;
 use std::io::Write;
-use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
@@ -48,33 +47,23 @@ pub struct Args {
     /// Also run cuckoo-trie without huge pages
     #[arg(long)]
     small_pages: bool,
-    /// Also run the cuckoo-trie of other builds of this program, named after their files
-    #[arg(long, value_delimiter = ',')]
-    builds: Vec<PathBuf>,
 }
 
 /// The name of each index to measure, and the command that measures it.
 fn measurers(args: &Args) -> Result<Vec<(String, Command)>> {
     let this = std::env::current_exe()?;
-    let command = |program: &Path, options: &[&str]| {
-        let mut command = Command::new(program);
+    let command = |options: &[&str]| {
+        let mut command = Command::new(&this);
         command.arg("measure-one").args(options).stderr(Stdio::inherit());
         command
     };
     let chosen =
         if args.contenders.is_empty() { Contender::value_variants() } else { &args.contenders };
     let values = chosen.iter().filter_map(ValueEnum::to_possible_value);
-    let mut all: Vec<_> = values
-        .map(|value| (value.get_name().into(), command(&this, &[value.get_name()])))
-        .collect();
+    let mut all: Vec<_> =
+        values.map(|value| (value.get_name().into(), command(&[value.get_name()]))).collect();
     if args.small_pages {
-        all.push(("without-huge-pages".into(), command(&this, &["cuckoo-trie", "--small-pages"])));
-    }
-    for build in &args.builds {
-        all.push((
-            build.file_name().unwrap_or_default().display().to_string(),
-            command(build, &["cuckoo-trie"]),
-        ));
+        all.push(("without-huge-pages".into(), command(&["cuckoo-trie", "--small-pages"])));
     }
     Ok(all)
 }

@@ -2,16 +2,15 @@
 //! and counters are.
 //!
 //! A lookup would wait for a bucket and then a record, and a write for the records beside that too.
-//! But records and maps are built in key order, so how far a key is through the shard's range tells
-//! roughly where its own are.
+//! But records are built in key order, so how far a key is through the shard's range tells roughly
+//! where its own is, and that is fetched beside the bucket. Without this, the library's lookups of
+//! UUIDs take 25% longer.
 
 use super::radix::Radix;
 use crate::key::padded_word;
 use crate::memory::LINE_BYTES;
 use crate::record::Record;
 use crate::records::Records;
-use crate::table::Table;
-use crate::techniques::ESTIMATING;
 
 /// The range is cut into this many equal parts, with a landmark at each end of each.
 const PARTS: usize = 63;
@@ -85,8 +84,6 @@ impl Extent {
 #[repr(C)]
 pub(crate) struct Spread {
     extent: Extent,
-    /// The cells that the shard was built with.
-    cells: u16,
     /// How many more keys may arrive before they outnumber those that it was built with.
     arrivals_left: u16,
     /// They ascend.
@@ -96,12 +93,8 @@ pub(crate) struct Spread {
 impl Spread {
     /// The spread of a new shard's records, whose suffixes have this `start`, if it is even enough for
     /// good estimates.
-    pub(crate) fn survey(
-        records: &[Record],
-        start: impl Fn(usize) -> [u8; 8],
-        cells: usize,
-    ) -> Option<Self> {
-        let last = Some(records.len()).filter(|&len| ESTIMATING && len >= MIN_KEYS)? - 1;
+    pub(crate) fn survey(records: &[Record], start: impl Fn(usize) -> [u8; 8]) -> Option<Self> {
+        let last = Some(records.len()).filter(|&len| len >= MIN_KEYS)? - 1;
         let word = |index: usize| u64::from_le_bytes(start(index));
         let extent =
             Extent::fitted_to(&std::array::from_fn(|nth| word(nth * last / SAMPLED_RUNS)))?;
@@ -117,7 +110,7 @@ impl Spread {
             }
             (from, first) = (to.max(from), end);
         }
-        Some(Self { extent, cells: cells as u16, arrivals_left: last as u16, landmarks })
+        Some(Self { extent, arrivals_left: last as u16, landmarks })
     }
 
     /// Takes note of a new record, which lies out of order. Returns whether estimates are now wrong
@@ -136,18 +129,10 @@ impl Spread {
         Record(start + within.of((end - start).into()) as u16)
     }
 
-    /// Whether the keys make wide branches, which digits do not.
+    /// Whether the keys are decimal or hex digits.
     #[inline]
-    pub(crate) fn has_maps(&self) -> bool {
-        self.extent.radix == Radix::Bytes
-    }
-
-    /// Starts to fetch the map of the branch above `suffix`.
-    #[inline]
-    pub(crate) fn prefetch_map(&self, table: &Table, suffix: &[u8]) {
-        let cell = self.extent.fraction(padded_word(suffix)).of(self.cells.into());
-        table.prefetch_cell(cell.saturating_sub(8));
-        table.prefetch_cell(cell);
+    pub(crate) fn are_digits(&self) -> bool {
+        self.extent.radix != Radix::Bytes
     }
 
     /// Starts to fetch the records around `suffix`.
@@ -167,7 +152,7 @@ mod tests {
     fn surveyed(keys: impl Iterator<Item = Vec<u8>>) -> (Vec<Vec<u8>>, Option<Spread>) {
         let keys = Vec::from_iter(std::collections::BTreeSet::from_iter(keys));
         let records: Vec<_> = (0..keys.len() as u16).map(Record).collect();
-        let spread = Spread::survey(&records, |index| padded_word(&keys[index]).to_le_bytes(), 0);
+        let spread = Spread::survey(&records, |index| padded_word(&keys[index]).to_le_bytes());
         (keys, spread)
     }
 
@@ -187,7 +172,7 @@ mod tests {
             let near =
                 keys.iter().zip(0..).filter(|&(key, at)| spread.estimate(key).0.abs_diff(at) < 5);
             assert!(near.count() > keys.len() * 9 / 10, "kind {kind}");
-            assert_eq!(spread.has_maps(), kind == 0);
+            assert_eq!(spread.are_digits(), kind != 0);
         }
     }
 

@@ -3,19 +3,17 @@
 //! Following the list costs one memory round trip for each record that is not already on its way.
 //! Records that were there when the shard was built lie in key order, so a scan fetches them by
 //! address, a stretch at a time. Records added since lie elsewhere, but the sorted ones link to
-//! them: one stretch behind, the scan reads those links and fetches what they point at.
+//! them: one stretch behind, the scan reads those links and fetches what they point at. Without
+//! this a scan of 50 keys takes up to half as long again.
 
 use crate::Direction;
 use crate::memory::LINE_BYTES;
 use crate::record::Record;
 use crate::records::Records;
-use crate::techniques::{GUESSING, LOOK_AHEAD};
 
 /// A stretch has between half this many records and this many, within limits on its bytes.
 const STRETCH_RECORDS: usize = 24;
 const STRETCH_BYTES: std::ops::RangeInclusive<usize> = 2 * LINE_BYTES..=8 * LINE_BYTES;
-/// No more is fetched on the guess that it holds an insert's neighbours.
-const GUESSED_BYTES: usize = 4 * LINE_BYTES;
 
 /// The sorted part of an arena, cut into stretches of equal size.
 #[derive(Clone)]
@@ -23,7 +21,6 @@ pub(crate) struct Stretches {
     /// The first record that starts in each stretch or after it.
     firsts: Box<[Record]>,
     sorted_bytes: u32,
-    mean_record_bytes: u16,
     shift: u8,
 }
 
@@ -47,7 +44,7 @@ impl LookAhead {
     ) {
         let at = R::offset(record);
         let stretch = at >> stretches.shift;
-        if LOOK_AHEAD && (at < stretches.sorted_bytes as usize) & (self.stretch != Some(stretch)) {
+        if (at < stretches.sorted_bytes as usize) & (self.stretch != Some(stretch)) {
             stretches.look_ahead(records, stretch, direction, self.stretch.is_none());
             self.stretch = Some(stretch);
         }
@@ -68,12 +65,7 @@ impl Stretches {
                 firsts.push(record);
             }
         }
-        Self {
-            firsts: firsts.into(),
-            sorted_bytes: sorted_bytes as u32,
-            mean_record_bytes: mean as u16,
-            shift: shift as u8,
-        }
+        Self { firsts: firsts.into(), sorted_bytes: sorted_bytes as u32, shift: shift as u8 }
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
@@ -85,21 +77,9 @@ impl Stretches {
     pub(crate) fn prefetch_around<R: Records>(&self, records: &R, record: Record) {
         records.prefetch(record);
         let stretch = R::offset(record) >> self.shift;
-        if let (true, Some(first)) = (LOOK_AHEAD, self.firsts.get(stretch)) {
+        if let Some(first) = self.firsts.get(stretch) {
             crate::arch::prefetch_line(first);
             self.prefetch_stretch(records, stretch);
-        }
-    }
-
-    /// Starts to fetch the `count` records up to `last` and those on both sides, if they are few and
-    /// lie together.
-    #[inline]
-    pub(crate) fn prefetch_run<R: Records>(&self, records: &R, last: Record, count: usize) {
-        let (last, mean) = (R::offset(last), usize::from(self.mean_record_bytes));
-        if GUESSING && count * mean <= GUESSED_BYTES && last < self.sorted_bytes as usize {
-            records
-                .arena()
-                .prefetch_span(last.saturating_sub(count * mean)..last + mean + LINE_BYTES);
         }
     }
 

@@ -104,7 +104,7 @@ impl<R: Records> Shard<R> {
             last_index: 0,
             writes: 0,
             depths,
-            spread: Spread::survey(sorted, start, table.used_cells()),
+            spread: Spread::survey(sorted, start),
             stretches: Stretches::new(&records, sorted),
             bounds: Bounds::new(values),
             table,

@@ -3,11 +3,10 @@
 use super::Shard;
 use super::walk::{Step, Stop, Trail, Walk};
 use crate::access::{Access, Exclusive};
-use crate::hints::{each_name, shallowest};
+use crate::hints::{Spread, each_name, shallowest};
 use crate::record::Record;
 use crate::records::Records;
 use crate::table::{Name, Node, Symbol};
-use crate::techniques::GUESSING;
 
 /// Siblings are fetched on a guess only where leaves are at this few depths.
 const GUESSED_DEPTHS: usize = 3;
@@ -32,16 +31,23 @@ impl<R: Records> Shard<R> {
     pub(super) fn prefetch_for_insert(&self, suffix: &[u8]) {
         self.records.prefetch(R::record_at(self.records.usage().used()));
         self.prefetch_likely_records(suffix);
-        let depths = self.depths.of_leaves();
-        match &self.spread {
-            Some(spread) if spread.has_maps() => spread.prefetch_map(&self.table, suffix),
-            // Beside the work of packing, a guess gains only where it leaves nothing else to wait for.
-            Some(_) if R::PACKS => self.prefetch_siblings(suffix, shallowest(depths, 2), [-1, -2]),
-            _ if !R::PACKS && shallowest(depths, GUESSED_DEPTHS) == depths => {
-                self.prefetch_siblings(suffix, depths, [-1, 1, -2])
-            }
-            _ => {}
+        if !self.has_guessable_siblings() {
+            return;
         }
+        let depths = self.depths.of_leaves();
+        if R::PACKS {
+            // Packing the key hides part of the wait, so fewer guesses pay.
+            self.prefetch_siblings(suffix, shallowest(depths, 2), [-1, -2]);
+        } else if shallowest(depths, GUESSED_DEPTHS) == depths {
+            self.prefetch_siblings(suffix, depths, [-1, 1, -2]);
+        }
+    }
+
+    /// Among evenly spread digits, a new leaf's siblings are likely to have the next lower and higher
+    /// digits. Without guessing them, the library's inserts of counters take 10% longer.
+    #[inline]
+    pub(super) fn has_guessable_siblings(&self) -> bool {
+        self.spread.as_ref().is_some_and(Spread::are_digits)
     }
 
     /// Starts to fetch the siblings at these distances from where a new key's leaf would be at these
@@ -49,7 +55,7 @@ impl<R: Records> Shard<R> {
     #[inline]
     fn prefetch_siblings<const N: usize>(&self, suffix: &[u8], depths: u64, distances: [i16; N]) {
         let hasher = *self.table.hasher();
-        each_name(hasher, suffix, if GUESSING { depths >> 1 } else { 0 }, |parent, depth| {
+        each_name(hasher, suffix, depths >> 1, |parent, depth| {
             for distance in distances {
                 let symbol = Symbol::at(suffix, depth).offset(distance);
                 self.table.prefetch_first_home(hasher.child(parent, symbol));
@@ -60,7 +66,7 @@ impl<R: Records> Shard<R> {
     /// Starts to fetch the child of `branch` that follows `symbol`, and returns its name.
     #[inline]
     pub(super) fn prefetch_next_sibling(&self, branch: &Step, symbol: Symbol) -> Option<Name> {
-        let next = self.table.child_above(branch.node, symbol).filter(|_| GUESSING)?;
+        let next = self.table.child_above(branch.node, symbol)?;
         let name = self.table.hasher().child(branch.name, next);
         self.table.prefetch_first_home(name);
         Some(name)
@@ -81,9 +87,6 @@ impl<R: Records> Shard<R> {
     pub(crate) fn start_fetching(&self, key: &[u8]) {
         self.prefetch_path(self.suffix_of(key));
         crate::arch::prefetch_line(self.records.usage());
-        if let Some(spread) = self.spread.as_ref().filter(|spread| spread.has_maps()) {
-            spread.prefetch_map(&self.table, self.suffix_of(key));
-        }
     }
 
     /// The second: walks, and starts to fetch what the write will read next.

@@ -106,14 +106,10 @@ impl<R: Records> Shard<R> {
         let suffix = self.suffix_of(arrival.key);
         let mut room = Path::new();
         let (path, step, stop) = self.descend(access, suffix, taken, &mut room)?;
-        // Beside the work of packing, guesses at the neighbours cost more than they save.
-        let guesses = !R::PACKS && !arrival.is_fetched;
-        if guesses && self.spread.is_none() {
-            self.stretches.prefetch_run(&self.records, step.node.max(), step.node.leaves());
-        }
         let record = match stop {
             Stop::NoChild => {
                 let symbol = Symbol::at(suffix, step.depth());
+                let guesses = !R::PACKS && !arrival.is_fetched && self.has_guessable_siblings();
                 let next_sibling =
                     guesses.then(|| self.prefetch_next_sibling(&step, symbol)).flatten();
                 let predecessor = self.predecessor(access, suffix, path, &step, stop)?;

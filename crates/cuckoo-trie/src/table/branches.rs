@@ -87,7 +87,7 @@ impl Table {
     }
 
     #[inline]
-    pub(crate) fn prefetch_cell(&self, number: usize) {
+    fn prefetch_cell(&self, number: usize) {
         self.lines.prefetch_cell(number);
     }
 

@@ -25,7 +25,6 @@ use crate::access::{Access, Attempt, Exclusive, Version};
 use crate::arch;
 use crate::memory::{Bucket, Lease, Lines, SLOTS};
 use crate::sync::{Shared32, Shared64};
-use crate::techniques::PREFETCH;
 use cells::Cells;
 use hash::Label;
 
@@ -123,7 +122,7 @@ impl Table {
         self.nodes.get() as usize
     }
 
-    pub(crate) fn used_cells(&self) -> usize {
+    fn used_cells(&self) -> usize {
         self.cells.used()
     }
 
@@ -151,9 +150,7 @@ impl Table {
 
     #[inline]
     pub(crate) fn prefetch_home(&self, home: Home) {
-        if PREFETCH {
-            self.lines.prefetch_bucket(home.bucket);
-        }
+        self.lines.prefetch_bucket(home.bucket);
     }
 
     #[inline]
