@@ -28,14 +28,10 @@ mod table;
 
 pub use arch::prefetch;
 pub use concurrent::{CuckooTrie, Pinned};
-#[doc(hidden)]
-pub use directory::Walks;
 pub use key::Key;
 pub use key_range::KeyRange;
 pub use options::Options;
 pub use range_scan::RangeScan;
-#[doc(hidden)]
-pub use ranked::Clue;
 pub use ranked::{Builder, Handle, Move, OutOfOrder, RankedTrie, Snapshot, Stats};
 pub use records::{Layout, Packed, PackedKey, Plain};
 pub use scan::{Direction, Entry, Scan};

@@ -8,7 +8,7 @@ use crate::access::Optimistic;
 use crate::directory::{BATCH, Shards, Walks};
 use crate::record::Record;
 use crate::records::{Plain, Records};
-use crate::shard::{Known, Shard};
+use crate::shard::{Prefetched, Shard};
 use crate::sync::Backoff;
 
 /// What must hold of an entry at the moment of its removal.
@@ -87,7 +87,7 @@ impl Pinned<'_> {
     fn take(&self, key: &[u8], condition: Condition) -> Option<u64> {
         let (directory, index, removed) = self.write(key, |directory, shard| {
             let record =
-                shard.remove_if::<Optimistic>(key, Known::default(), |access, record| {
+                shard.remove_if::<Optimistic>(key, Prefetched::default(), |access, record| {
                     self.meets(access, directory, (shard, record), condition)
                 })?;
             Some((shard.records().value(record), shard.is_wasteful(directory.len() == 1)))

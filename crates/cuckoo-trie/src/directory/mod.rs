@@ -12,8 +12,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use fence::Fence;
-pub use shards::Walks;
-pub(crate) use shards::{BATCH, Shards};
+pub(crate) use shards::{BATCH, Shards, Walks};
 
 use fences::Fences;
 

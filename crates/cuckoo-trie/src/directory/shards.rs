@@ -18,15 +18,7 @@ use crate::table::Homes;
 pub(crate) const BATCH: usize = 16;
 
 /// Room for the walks of a batch.
-#[derive(Default)]
-pub struct Walks(ArrayVec<Walk, BATCH>);
-
-impl Walks {
-    #[inline]
-    pub(crate) fn get(&self, at: usize) -> Option<&Walk> {
-        self.0.get(at)
-    }
-}
+pub(crate) type Walks = ArrayVec<Walk, BATCH>;
 
 pub(crate) trait Shards<R: Records>: Sync {
     fn count(&self) -> usize;
@@ -109,10 +101,10 @@ pub(crate) trait Shards<R: Records>: Sync {
         let pending = keys.zip(shards.iter().map(|&(_, shard)| shard));
         pending.clone().for_each(|(key, shard)| shard.start_fetching(key));
         for (at, ((key, shard), lead)) in pending.clone().zip(&mut leads).enumerate() {
-            if at == walks.0.len() {
-                walks.0.push(Walk::default());
+            if at == walks.len() {
+                walks.push(Walk::default());
             }
-            *lead = shard.find_lead::<A>(key, &mut walks.0[at]);
+            *lead = shard.find_lead::<A>(key, &mut walks[at]);
         }
         pending.zip(leads).for_each(|((_, shard), lead)| shard.follow_lead::<A>(lead));
         shards

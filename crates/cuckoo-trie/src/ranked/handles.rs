@@ -1,6 +1,6 @@
 //! Short names for entries, on which a second index can be built.
 
-use super::{Clue, RankedTrie};
+use super::RankedTrie;
 use crate::Entry;
 use crate::record::Record;
 use crate::records::Layout;
@@ -70,33 +70,32 @@ impl<L: Layout> RankedTrie<L> {
         self.shard_of(handle).records().prefetch(handle.record());
     }
 
-    /// Starts to fetch what tells where an entry is.
-    #[doc(hidden)]
+    /// Removes an entry and returns its value. Its key is appended to `key`.
     #[inline]
-    pub fn prefetch_shard(&self, handle: Handle) {
-        self.shard_of(handle).prefetch_for_entries();
+    pub fn remove_handle(&mut self, handle: Handle, key: &mut Vec<u8>) -> u64 {
+        let start = key.len();
+        self.entry(handle).whole_key().append_to(key);
+        let key = &key[start..];
+        let place = self.shards.place_for(key);
+        self.shards.shard_mut(place.number).remove_present(handle.record(), key);
+        self.finish_removal(place, handle.record(), key.len()).0
     }
 
-    /// The same for all that a write reads of the entry's shard itself.
-    #[doc(hidden)]
+    /// Starts to fetch what removing these entries will read, the soonest first.
+    ///
+    /// It is for a caller that pops entries one at a time, and calls this after each pop. A removal's
+    /// reads depend on one another, so each entry is brought one stage nearer in each call.
     #[inline]
-    pub fn prefetch_whole_shard(&self, handle: Handle) {
-        self.shard_of(handle).prefetch();
+    pub fn prefetch_removals(&mut self, [next, second, third]: [Handle; 3]) {
+        self.shard_of(third).prefetch();
+        self.prefetch(second);
+        self.prefetch_removal(next);
     }
 
-    /// Starts to fetch what removing an entry reads. The entry itself should be at hand.
-    #[doc(hidden)]
+    /// Starts to fetch what removing an entry reads. The entry itself should be in the cache.
     #[inline]
-    pub fn prefetch_removal(&mut self, handle: Handle) {
+    pub(super) fn prefetch_removal(&mut self, handle: Handle) {
         self.shards.shard(handle.shard()).prefetch_removal(handle.record(), &mut self.scratch);
-    }
-
-    /// What a handle tells of its entry.
-    #[doc(hidden)]
-    #[inline]
-    pub fn clue(&mut self, handle: Handle) -> Clue<'static> {
-        let place = self.shards.recall_place(handle.shard());
-        Clue::PRESENT.placed(&self.shards, place)
     }
 
     /// Sets an entry's value and returns the old one.

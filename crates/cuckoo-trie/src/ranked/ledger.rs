@@ -81,22 +81,6 @@ impl<R: Records> Ledger<R> {
         place
     }
 
-    /// As `place_of`, but it is searched for only if it has changed since the last call.
-    #[inline]
-    pub(super) fn recall_place(&mut self, number: u32) -> Place {
-        self.shard(number).prefetch();
-        if self.count() == 1 {
-            return Place { index: 0, number };
-        }
-        let index = self.shard(number).last_index();
-        if self.directory.get(index).is_some_and(|(_, &own)| own == number) {
-            return Place { index, number };
-        }
-        let place = self.place_of(number);
-        self.shard_mut(number).set_last_index(place.index);
-        place
-    }
-
     pub(super) fn place_at(&self, index: usize) -> Place {
         Place { index, number: *self.directory.get(index).expect("there is such a shard").1 }
     }

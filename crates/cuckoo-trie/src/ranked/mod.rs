@@ -3,7 +3,6 @@
 mod best;
 mod builder;
 mod bulk;
-mod clue;
 mod counts;
 mod handles;
 mod ledger;
@@ -18,7 +17,6 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 pub use builder::{Builder, OutOfOrder};
-pub use clue::Clue;
 pub use handles::{Handle, Move};
 pub use snapshot::Snapshot;
 pub use stats::Stats;
@@ -29,7 +27,7 @@ use crate::directory::Shards;
 use crate::rebuild::Rebuilder;
 use crate::record::Record;
 use crate::records::{Arrival, Layout, Packed, Plain};
-use crate::shard::Insertion;
+use crate::shard::{Insertion, Prefetched};
 use crate::{Direction, Entry, Options, Scan, assert_key_fits};
 use ledger::{Ledger, Place};
 use packer::Packer;
@@ -115,14 +113,7 @@ impl<L: Layout> RankedTrie<L> {
     /// The entry of `key`.
     #[inline]
     pub fn find(&self, key: &[u8]) -> Option<Entry<'_, L>> {
-        self.find_with(key, Clue::default())
-    }
-
-    /// The same, with less work.
-    #[doc(hidden)]
-    #[inline]
-    pub fn find_with(&self, key: &[u8], clue: Clue<'_>) -> Option<Entry<'_, L>> {
-        let shard = self.shards.shard(clue.resolve(&self.shards, key).0.number);
+        let shard = self.shards.shard(self.shards.fetch_place(key).number);
         shard.lookup::<Exclusive>(key).map(|record| Entry::new(shard, record))
     }
 
@@ -149,34 +140,27 @@ impl<L: Layout> RankedTrie<L> {
     ///
     /// If the key is longer than [`MAX_KEY_LEN`](crate::MAX_KEY_LEN).
     pub fn try_insert(&mut self, key: &[u8], value: u64) -> Result<Handle, Handle> {
-        self.try_insert_with(key, value, Clue::default())
+        assert_key_fits(key);
+        self.insert_at(self.shards.fetch_place(key), key, value, Prefetched::default())
     }
 
-    /// Finds the shard of a key and starts to fetch it, so that other work can overlap that.
-    #[doc(hidden)]
-    #[inline]
-    pub fn approach(&self, key: &[u8]) -> Clue<'static> {
-        Clue::default().placed(&self.shards, self.shards.fetch_place(key))
-    }
-
-    /// As `try_insert`, with less work.
-    #[doc(hidden)]
-    pub fn try_insert_with(
+    /// `place` is that of the key's shard.
+    fn insert_at(
         &mut self,
+        mut place: Place,
         key: &[u8],
         value: u64,
-        clue: Clue<'_>,
+        mut prefetched: Prefetched<'_>,
     ) -> Result<Handle, Handle> {
-        assert_key_fits(key);
-        let ((mut place, mut known), mut is_rebuilt) = (clue.resolve(&self.shards, key), false);
+        let mut is_rebuilt = false;
         let handle = loop {
             let Place { index, number } = place;
             let shard = self.shards.shard_mut(number);
             let mut arrival = Arrival::new(key, value, &mut self.scratch);
-            arrival.is_fetched = known.is_fetched;
+            arrival.is_fetched = prefetched.has_path;
             match shard.insert::<Exclusive>(
                 &mut arrival,
-                known.taken.take(),
+                prefetched.walk.take(),
                 self.rebuilder.limits(),
             ) {
                 Insertion::Present(record) => return Err(Handle::new(number, record)),
@@ -208,24 +192,37 @@ impl<L: Layout> RankedTrie<L> {
 
     /// Removes `key` and returns its value and its [tag](Self::set_tag).
     pub fn remove_tagged(&mut self, key: &[u8]) -> Option<(u64, u32)> {
-        self.remove_with(key, Clue::default())
+        self.remove_at(self.shards.fetch_place(key), key, Prefetched::default())
     }
 
-    /// The same, with less work.
-    #[doc(hidden)]
-    #[inline(never)]
-    pub fn remove_with(&mut self, key: &[u8], clue: Clue<'_>) -> Option<(u64, u32)> {
-        let (Place { index, number }, known) = clue.resolve(&self.shards, key);
+    /// `place` is that of the key's shard.
+    fn remove_at(
+        &mut self,
+        place: Place,
+        key: &[u8],
+        prefetched: Prefetched<'_>,
+    ) -> Option<(u64, u32)> {
+        let record = self.shards.shard_mut(place.number).remove::<Exclusive>(key, prefetched)?;
+        Some(self.finish_removal(place, record, key.len()))
+    }
+
+    /// Frees a record that its shard has unlinked, and returns its value and its tag.
+    #[inline]
+    fn finish_removal(
+        &mut self,
+        Place { index, number }: Place,
+        record: Record,
+        key_len: usize,
+    ) -> (u64, u32) {
         let shard = self.shards.shard_mut(number);
-        let record = shard.remove::<Exclusive>(key, known)?;
         let removed = (shard.records().value(record), shard.records().tag(record));
-        shard.release(record, key.len());
-        self.shards.count_key(index, key.len(), -1);
+        shard.release(record, key_len);
+        self.shards.count_key(index, key_len, -1);
         if self.shards.shard(number).is_wasteful(self.shards.count() == 1) {
             self.tidy(index);
         }
-        self.count_write(key.len());
-        Some(removed)
+        self.count_write(key_len);
+        removed
     }
 
     /// How many keys are less than `key`: as `Ok` if it is present, and as `Err` if not.

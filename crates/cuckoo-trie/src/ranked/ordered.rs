@@ -2,7 +2,7 @@
 
 use std::ops::Bound;
 
-use super::{Builder, Clue, RankedTrie};
+use super::{Builder, RankedTrie};
 use crate::access::Exclusive;
 use crate::records::Layout;
 use crate::{Direction, Entry, KeyRange, Options, RangeScan};
@@ -36,14 +36,16 @@ impl<L: Layout> RankedTrie<L> {
 
     /// Removes the entry with the least key, and returns it.
     pub fn pop_first(&mut self) -> Option<(Vec<u8>, u64)> {
-        let key = self.first()?.whole_key().to_vec();
-        self.remove_with(&key, Clue::PRESENT).map(|(value, _)| (key, value))
+        let (handle, mut key) = (self.handle(&self.first()?), Vec::new());
+        let value = self.remove_handle(handle, &mut key);
+        Some((key, value))
     }
 
     /// Removes the entry with the greatest key, and returns it.
     pub fn pop_last(&mut self) -> Option<(Vec<u8>, u64)> {
-        let key = self.last()?.whole_key().to_vec();
-        self.remove_with(&key, Clue::PRESENT).map(|(value, _)| (key, value))
+        let (handle, mut key) = (self.handle(&self.last()?), Vec::new());
+        let value = self.remove_handle(handle, &mut key);
+        Some((key, value))
     }
 
     /// Removes the entries that `keeps` rejects. It is asked of each in key order, before any goes.

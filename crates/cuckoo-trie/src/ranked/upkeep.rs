@@ -43,8 +43,7 @@ impl<L: Layout> RankedTrie<L> {
         self.crowded.push(number);
     }
 
-    /// Whether growth has left gaps in memory that are worth closing once it stops.
-    #[doc(hidden)]
+    /// Whether growth has left gaps in the trie's huge pages that [`tighten`](Self::tighten) would close.
     #[inline]
     pub fn can_tighten(&self) -> bool {
         self.can_tighten
@@ -57,8 +56,8 @@ impl<L: Layout> RankedTrie<L> {
         self.copies.are_alive()
     }
 
-    /// Starts to close some of those gaps, which compaction steps finish.
-    #[doc(hidden)]
+    /// Starts to close some of those gaps, which [compaction steps](Self::compact_step) finish. That
+    /// copies much of the trie, so call it once growth has stopped, and again while it can still tighten.
     pub fn tighten(&mut self) {
         self.rebuilder.pool().tighten();
         self.look_for_misplaced();

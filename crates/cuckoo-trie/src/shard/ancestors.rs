@@ -1,7 +1,7 @@
 //! Keeping subtree-max locators and leaf counts right above a key that comes or goes.
 
 use super::Shard;
-use super::walk::Step;
+use super::step::Step;
 use crate::access::{Access, Attempt};
 use crate::record::Record;
 use crate::records::Records;

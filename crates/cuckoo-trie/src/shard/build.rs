@@ -101,7 +101,6 @@ impl<R: Records> Shard<R> {
         Self {
             prefix_len: prefix.len() as u32,
             number: 0,
-            last_index: 0,
             writes: 0,
             depths,
             spread: Spread::survey(sorted, start),

@@ -1,4 +1,6 @@
 //! Building a shard from some of another's keys, without reading them.
+//!
+//! If every rebuild read its keys, loading UUIDs would take 10% longer.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;

@@ -1,7 +1,9 @@
 //! Fetching what a write will need before it knows for sure. A wrong guess only costs time.
 
 use super::Shard;
-use super::walk::{Step, Stop, Trail, Walk};
+use super::saved_walk::Walk;
+use super::step::Step;
+use super::walk::{Stop, Trail};
 use crate::access::{Access, Exclusive};
 use crate::hints::{Spread, each_name, shallowest};
 use crate::record::Record;

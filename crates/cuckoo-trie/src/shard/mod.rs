@@ -16,7 +16,9 @@ mod rank;
 mod remove;
 mod rewrite;
 mod room;
+mod saved_walk;
 mod seek;
+mod step;
 mod walk;
 
 use smallvec::SmallVec;
@@ -25,12 +27,10 @@ pub(crate) use build::{Blueprint, Sorted};
 pub(crate) use excerpt::Choice;
 pub(crate) use guess::Lead;
 pub(crate) use insert::Insertion;
-pub(crate) use remove::Known;
 pub(crate) use room::{Limits, Shortage, Weight};
-pub(crate) use walk::Walk;
+pub(crate) use saved_walk::{Prefetched, Walk};
 
 use crate::hints::{Bounds, Depths, Spread, Stretches};
-use crate::memory::LINE_BYTES;
 use crate::record::Record;
 use crate::records::{PackedKey, Records};
 use crate::table::Table;
@@ -41,9 +41,7 @@ pub(crate) struct Shard<R> {
     table: Table,
     depths: Depths,
     stretches: Stretches,
-    /// Its index among a ranked trie's shards when that was last searched for.
-    last_index: u32,
-    /// Goes up whenever a ranked trie's writer gets the shard.
+    /// Goes up whenever a ranked trie's writer gets the shard, which outdates saved walks.
     writes: u32,
     prefix_len: u32,
     /// A ranked trie's number for this shard.
@@ -75,16 +73,6 @@ impl<R: Records> Shard<R> {
 
     pub(crate) fn numbered(self, number: u32) -> Self {
         Self { number, ..self }
-    }
-
-    #[inline]
-    pub(crate) fn last_index(&self) -> usize {
-        self.last_index as usize
-    }
-
-    #[inline]
-    pub(crate) fn set_last_index(&mut self, index: usize) {
-        self.last_index = index as u32;
     }
 
     #[inline]
@@ -131,12 +119,6 @@ impl<R: Records> Shard<R> {
             return PackedKey::from(&whole[..]);
         }
         PackedKey::new(&self.prefix, suffix)
-    }
-
-    /// Starts to fetch the fields that reading an entry needs.
-    #[inline]
-    pub(crate) fn prefetch_for_entries(&self) {
-        crate::arch::prefetch(&self.prefix_len, 2 * LINE_BYTES);
     }
 
     /// Brings all nodes and records into the cache. No other thread may be writing.

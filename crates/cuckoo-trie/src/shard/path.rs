@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use arrayvec::ArrayVec;
 
-use super::walk::Step;
+use super::step::Step;
 
 const USUAL_LEN: usize = 24;
 

@@ -5,7 +5,8 @@
 
 use super::Shard;
 use super::path::Path;
-use super::walk::{Step, Stop};
+use super::step::Step;
+use super::walk::Stop;
 use crate::access::{Access, Attempt, Conflict, Exclusive};
 use crate::record::Record;
 use crate::records::Records;

@@ -19,7 +19,9 @@
 use super::Shard;
 use super::ancestors::Change;
 use super::path::Path;
-use super::walk::{Step, Taken, Trail};
+use super::saved_walk::{Prefetched, Taken};
+use super::step::Step;
+use super::walk::Trail;
 use crate::access::{Access, Attempt, Conflict, Exclusive};
 use crate::arch;
 use crate::record::Record;
@@ -29,25 +31,15 @@ use crate::table::{Colour, MAX_SHORT_JUMP, Node, Symbol};
 /// Few leaves are more than this below the deepest of the usual depths.
 const LEEWAY: usize = 4;
 
-/// What a caller knows of a key, and so saves a removal from finding out.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Known<'a> {
-    /// It is in the trie.
-    pub(crate) is_present: bool,
-    /// Its path is in the cache, or on its way.
-    pub(crate) is_fetched: bool,
-    pub(crate) taken: Option<Taken<'a>>,
-}
-
 impl<R: Records> Shard<R> {
     /// Removes a key and returns its record, which stays readable.
     #[inline]
     pub(crate) fn remove<'a, A: Access<'a>>(
         &'a self,
         key: &[u8],
-        known: Known<'_>,
+        prefetched: Prefetched<'_>,
     ) -> Option<Record> {
-        self.remove_if::<A>(key, known, |_, _| true)
+        self.remove_if::<A>(key, prefetched, |_, _| true)
     }
 
     /// The same if `accepts` agrees, which is asked once the record and its leaf are locked.
@@ -55,32 +47,46 @@ impl<R: Records> Shard<R> {
     pub(crate) fn remove_if<'a, A: Access<'a>>(
         &'a self,
         key: &[u8],
-        known: Known<'_>,
+        prefetched: Prefetched<'_>,
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Option<Record> {
         let suffix = self.suffix_of(key);
         arch::prefetch_line(self.records.usage());
-        if !known.is_fetched {
+        if !prefetched.has_path {
             self.prefetch_path(suffix);
             self.prefetch_likely_records(suffix);
         }
-        let is_its = |leaf| known.is_present || self.is_leaf_of(leaf, key);
+        let is_its = |leaf| self.is_leaf_of(leaf, key);
         let record =
-            A::run(|access| self.try_remove(access, (suffix, known.taken), is_its, &accepts))?
+            A::run(|access| self.try_remove(access, (suffix, prefetched.walk), is_its, &accepts))?
                 .max();
         self.count_garbage::<A>(record, key.len());
         Some(record)
     }
 
-    /// For a sole writer, who has fetched the record's path. It unpacks little more of the key than leads
-    /// to the leaf, and returns its length.
+    /// Removes a record whose key is `key`, for a sole writer. No key is compared.
+    #[inline]
+    pub(crate) fn remove_present(&self, record: Record, key: &[u8]) {
+        self.prefetch_path(self.suffix_of(key));
+        self.remove_leaf_of(record, self.suffix_of(key)).expect("the handle is stale");
+        self.count_garbage::<Exclusive>(record, key.len());
+    }
+
+    /// Removes the leaf that `start` leads to and returns it, if it is that of `record`.
+    fn remove_leaf_of(&self, record: Record, start: &[u8]) -> Option<Node> {
+        let is_its = |leaf: Node| leaf.max() == record;
+        Exclusive::run(|access| self.try_remove(access, (start, None), is_its, |_, _| true))
+    }
+
+    /// Removes a record for a sole writer, who has fetched its path, and returns the length of its key.
+    ///
+    /// It unpacks little more of the key than leads to the leaf. Unpacking all would make trims of JSON
+    /// take 40% longer.
     #[inline]
     pub(crate) fn remove_record(&self, record: Record, buffer: &mut Vec<u8>) -> usize {
         let likely = self.depths.of_leaves().checked_ilog2().map(|depth| depth as usize + LEEWAY);
         let leaf = likely.into_iter().chain([R::MAX_INLINE_KEY]).find_map(|len| {
-            let start = self.records.suffix(record).start(len, buffer);
-            let is_its = |leaf: Node| leaf.max() == record;
-            Exclusive::run(|access| self.try_remove(access, (start, None), is_its, |_, _| true))
+            self.remove_leaf_of(record, self.records.suffix(record).start(len, buffer))
         });
         let leaf = leaf.expect("the handle is stale");
         let key_len = self.records.long_key(record).map_or(leaf.key_len(), |key| key.len());

@@ -5,7 +5,8 @@ use std::ops::Bound;
 
 use super::Shard;
 use super::path::Path;
-use super::walk::{Step, Stop};
+use super::step::Step;
+use super::walk::Stop;
 use crate::Direction;
 use crate::access::{Access, Attempt};
 use crate::record::Record;

@@ -4,29 +4,14 @@ use std::cmp::Ordering;
 
 use super::Shard;
 use super::path::Path;
+use super::saved_walk::Taken;
+use super::step::Step;
 use crate::access::{Access, Attempt, Conflict, Exclusive};
 use crate::hints::each_name;
 use crate::key::shared_len;
 use crate::record::Record;
 use crate::records::Records;
-use crate::table::{Colour, Name, Node, Slot, Symbol};
-
-/// A node, and where it was found.
-#[derive(Clone, Copy)]
-pub(super) struct Step {
-    pub(super) node: Node,
-    pub(super) name: Name,
-    pub(super) slot: Slot,
-    /// The length of the node's name.
-    depth: u32,
-}
-
-impl Step {
-    #[inline]
-    pub(super) fn depth(&self) -> usize {
-        self.depth as usize
-    }
-}
+use crate::table::Symbol;
 
 /// How many bytes a stored key shares with the one sought, and its next.
 pub(super) type Parting = (usize, Option<u8>);
@@ -52,53 +37,7 @@ pub(super) struct Trail {
     pub(super) unread: Option<(Record, usize)>,
 }
 
-/// A walk that a batch has taken ahead of a key's write, which then need not take it again.
-#[derive(Default)]
-pub(crate) struct Walk {
-    path: Path,
-    /// Where it ended, and how many writes the shard had had.
-    end: Option<(Trail, u32)>,
-}
-
-/// Such a walk through a shard that has not changed since.
-#[derive(Clone, Copy)]
-pub(crate) struct Taken<'a>(&'a Path, &'a Trail);
-
 impl<R: Records> Shard<R> {
-    /// As `follow`, but a sole writer keeps the walk.
-    #[inline(always)]
-    pub(super) fn walk_ahead<'a, A: Access<'a>>(&'a self, suffix: &[u8], walk: &mut Walk) -> Trail {
-        if A::SHARED {
-            return A::run(|access| self.follow(access, suffix, drop));
-        }
-        walk.path.truncate(0);
-        let trail = A::run(|access| self.follow(access, suffix, |step| walk.path.push(step)));
-        walk.end.insert((trail, self.writes)).0
-    }
-
-    /// A walk through this shard, if it still holds.
-    #[inline]
-    pub(crate) fn recall<'w>(&self, walk: &'w Walk) -> Option<Taken<'w>> {
-        let (trail, _) = walk.end.as_ref().filter(|&&(_, writes)| writes == self.writes)?;
-        Some(Taken(&walk.path, trail))
-    }
-
-    /// The nodes that `follow` passes and where it ends. They are put in `room` unless they are `taken`.
-    #[inline(always)]
-    pub(super) fn trail<'a, 'p, A: Access<'a>>(
-        &'a self,
-        access: &mut A,
-        suffix: &[u8],
-        taken: Option<Taken<'p>>,
-        room: &'p mut Path,
-    ) -> Attempt<(&'p [Step], Trail)> {
-        if let (false, Some(Taken(path, &trail))) = (A::SHARED, taken) {
-            return Ok((path, trail));
-        }
-        let trail = self.follow(access, suffix, |step| room.push(step))?;
-        Ok((room, trail))
-    }
-
     /// Follows `suffix` as far as the trie goes. Returns the nodes passed, the last node, and why the walk
     /// stopped there.
     ///
@@ -244,71 +183,6 @@ impl<R: Records> Shard<R> {
         each_name(hasher, suffix, depths, |name, _| self.table.prefetch_first_home(name));
     }
 
-    #[inline(always)]
-    pub(super) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<Step> {
-        let (slot, node) = self.table.root(access)?;
-        Ok(Step { node, name: self.table.hasher().root(), slot, depth: 0 })
-    }
-
-    #[inline(always)]
-    pub(super) fn child<'a>(
-        &'a self,
-        access: &mut impl Access<'a>,
-        branch: &Step,
-        symbol: Symbol,
-    ) -> Attempt<Option<Step>> {
-        let name = self.table.hasher().child(branch.name, symbol);
-        let found = self.table.find_child(access, branch.node, name)?;
-        Ok(found.map(|(slot, node)| Step { node, name, slot, depth: branch.depth + 1 }))
-    }
-
-    /// A child that the branch lists.
-    #[inline]
-    pub(super) fn listed_child<'a>(
-        &'a self,
-        access: &mut impl Access<'a>,
-        branch: &Step,
-        symbol: Symbol,
-    ) -> Attempt<Step> {
-        self.child(access, branch, symbol)?.ok_or(Conflict)
-    }
-
-    /// The branch that a jump over `bytes` leads to.
-    #[inline]
-    pub(super) fn landing<'a>(
-        &'a self,
-        access: &mut impl Access<'a>,
-        jump: &Step,
-        bytes: &[u8],
-    ) -> Attempt<Step> {
-        let name = self.table.hasher().descendant(jump.name, bytes);
-        self.coloured_branch(access, name, jump.node.colour(), jump.depth + bytes.len() as u32)
-    }
-
-    #[inline(always)]
-    pub(super) fn coloured_branch<'a>(
-        &'a self,
-        access: &mut impl Access<'a>,
-        name: Name,
-        colour: Colour,
-        depth: u32,
-    ) -> Attempt<Step> {
-        self.find_branch(access, name, colour, depth)?.ok_or(Conflict)
-    }
-
-    #[inline(always)]
-    fn find_branch<'a>(
-        &'a self,
-        access: &mut impl Access<'a>,
-        name: Name,
-        colour: Colour,
-        depth: u32,
-    ) -> Attempt<Option<Step>> {
-        let wanted = |node: Node| node.is_branch() && node.colour() == colour;
-        let found = self.table.find(access, name, wanted)?;
-        Ok(found.map(|(slot, node)| Step { node, name, slot, depth }))
-    }
-
     /// Where `suffix` parts from the bytes that a jump skips. A long jump reads them from a key below.
     #[inline]
     fn divergence(&self, jump: &Step, suffix: &[u8]) -> Attempt<Option<Stop>> {
@@ -332,30 +206,5 @@ impl<R: Records> Shard<R> {
             }
             _ => Err(Conflict),
         }
-    }
-
-    /// The bytes that a jump skips, put in `buffer` if they are nowhere else.
-    pub(super) fn jumped_bytes<'b>(
-        &'b self,
-        jump: &Step,
-        buffer: &'b mut Vec<u8>,
-    ) -> Attempt<&'b [u8]> {
-        self.bytes_of_jump(jump.node, jump.depth(), buffer).ok_or(Conflict)
-    }
-
-    #[inline]
-    pub(super) fn bytes_of_jump<'b>(
-        &'b self,
-        jump: Node,
-        depth: usize,
-        buffer: &'b mut Vec<u8>,
-    ) -> Option<&'b [u8]> {
-        let span = depth..depth + jump.jump_len();
-        let Some(bytes) = jump.jump_bytes() else {
-            return self.records.suffix(jump.max()).start(span.end, buffer).get(span);
-        };
-        buffer.clear();
-        buffer.extend_from_slice(&bytes[..span.len()]);
-        Some(buffer)
     }
 }

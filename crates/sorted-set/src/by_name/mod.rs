@@ -4,6 +4,7 @@ mod backlog;
 mod rest;
 mod score_order;
 mod score_tree;
+mod scores;
 mod upkeep;
 mod write;
 
@@ -17,8 +18,8 @@ use crate::ranks::{first_rank, keys_below};
 use crate::select::Members;
 use crate::{Footprint, MemberCut, Score, ScoreCut, Selection, Trie};
 use score_order::ScoreOrder;
-use score_tree::ScoreTree;
 pub(crate) use score_tree::TreeScan;
+use scores::{Scores, State};
 pub use upkeep::Progress;
 
 static INDEXED_SETS: AtomicUsize = AtomicUsize::new(0);
@@ -31,53 +32,19 @@ pub fn indexed_sets() -> usize {
 pub struct Indexed {
     trie: Trie,
     scores: Scores,
-    /// Trees that are no longer needed, freed a step at a time.
-    retired: Vec<ScoreTree>,
     removals: RemovalClock,
     changes: u64,
     /// How many adds in a row have found their member present.
     repeats: u8,
-    /// How many writes to small sets in a row have been to this one.
-    streak: u8,
     rest: Option<Box<rest::Rest>>,
-}
-
-enum Scores {
-    /// Score order is member order.
-    Equal(Score),
-    Ordered(Box<ScoreOrder>),
-}
-
-impl Scores {
-    /// The tree, if it has all members.
-    #[inline]
-    fn whole_tree(&mut self) -> Option<&mut ScoreTree> {
-        match self {
-            Self::Equal(_) => None,
-            Self::Ordered(order) => order.whole_mut(),
-        }
-    }
 }
 
 impl Indexed {
     /// `common` is the score of all members, if they have the same.
     pub(super) fn new(mut trie: Trie, common: Option<Score>) -> Box<Self> {
-        let scores = common.map_or_else(
-            || Scores::Ordered(Box::new(ScoreOrder::of_all(&mut trie))),
-            Scores::Equal,
-        );
+        let (scores, removals) = (Scores::new(&mut trie, common), RemovalClock::new());
         INDEXED_SETS.fetch_add(1, Ordering::Relaxed);
-        let (removals, retired) = (RemovalClock::new(), Vec::new());
-        Box::new(Self {
-            trie,
-            scores,
-            retired,
-            removals,
-            changes: 0,
-            repeats: 0,
-            streak: 0,
-            rest: None,
-        })
+        Box::new(Self { trie, scores, removals, changes: 0, repeats: 0, rest: None })
     }
 
     #[inline]
@@ -103,18 +70,18 @@ impl Indexed {
     }
 
     pub(super) fn has_equal_scores(&self) -> bool {
-        self.order().is_none()
+        self.scores.order().is_none()
     }
 
     #[inline]
     pub(super) fn has_backlog(&self) -> bool {
-        self.order().is_some_and(|order| order.whole().is_none())
+        self.scores.order().is_some_and(|order| order.whole().is_none())
     }
 
     pub(super) fn rank(&self, member: &[u8]) -> Option<(usize, Score)> {
-        match &self.scores {
-            Scores::Equal(score) => Some((self.trie.rank(member).ok()?, *score)),
-            Scores::Ordered(order) => {
+        match self.scores.state() {
+            State::Equal(score) => Some((self.trie.rank(member).ok()?, *score)),
+            State::Ordered(order) => {
                 let entry = self.trie.find(member)?;
                 Some((order.rank(&self.trie, member, &entry), Score::from_bits(entry.value())))
             }
@@ -122,11 +89,11 @@ impl Indexed {
     }
 
     pub(super) fn before_score(&self, cut: ScoreCut) -> usize {
-        match (&self.scores, cut) {
+        match (self.scores.state(), cut) {
             (_, ScoreCut::Below(Score::LOWEST)) => 0,
             (_, ScoreCut::Above(Score::HIGHEST)) => self.trie.len(),
-            (Scores::Equal(score), _) => self.trie.len() * usize::from(cut.is_after(*score)),
-            (Scores::Ordered(order), _) => order.before(&self.trie, cut),
+            (State::Equal(score), _) => self.trie.len() * usize::from(cut.is_after(*score)),
+            (State::Ordered(order), _) => order.before(&self.trie, cut),
         }
     }
 
@@ -160,28 +127,16 @@ impl Indexed {
         ranks: Range<usize>,
         direction: Direction,
     ) -> Selection<'_> {
-        match &self.scores {
-            Scores::Equal(_) => self.in_member_order(ranks, direction),
-            Scores::Ordered(order) => {
+        match self.scores.state() {
+            State::Equal(_) => self.in_member_order(ranks, direction),
+            State::Ordered(order) => {
                 Selection { len: ranks.len(), members: order.scan(&self.trie, ranks, direction) }
             }
         }
     }
 
-    fn order(&self) -> Option<&ScoreOrder> {
-        match &self.scores {
-            Scores::Equal(_) => None,
-            Scores::Ordered(order) => Some(order),
-        }
-    }
-
-    fn score_index_bytes(&self) -> usize {
-        self.order().map_or(0, ScoreOrder::bytes)
-            + self.retired.iter().map(ScoreTree::bytes).sum::<usize>()
-    }
-
     pub(super) fn bytes(&self) -> usize {
-        size_of::<Self>() + self.trie.allocated_bytes() + self.score_index_bytes()
+        size_of::<Self>() + self.trie.allocated_bytes() + self.scores.bytes()
     }
 
     pub(super) fn footprint(&self) -> Footprint {
@@ -194,8 +149,8 @@ impl Indexed {
             shards: trie.shards,
             entries: trie.nodes,
             slots: trie.slots,
-            score_index_bytes: self.score_index_bytes(),
-            score_backlog: self.order().map(ScoreOrder::backlog_len),
+            score_index_bytes: self.scores.bytes(),
+            score_backlog: self.scores.order().map(ScoreOrder::backlog_len),
             is_compacting: self.is_compacting(),
         }
     }
@@ -203,7 +158,7 @@ impl Indexed {
     #[cfg(test)]
     pub(super) fn check(&self) {
         assert_eq!(self.trie.check(), Ok(()));
-        self.order().inspect(|order| order.check(&self.trie));
+        self.scores.order().inspect(|order| order.check(&self.trie));
     }
 }
 

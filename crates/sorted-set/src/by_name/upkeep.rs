@@ -3,8 +3,8 @@
 use std::mem;
 use std::time::Instant;
 
+use super::Indexed;
 use super::rest::Reading;
-use super::{Indexed, Score, Scores};
 
 /// How many members, or leaves of a retired tree, each step deals with.
 const IDLE_STEP: usize = 512;
@@ -20,7 +20,7 @@ pub enum Progress {
 impl Indexed {
     #[inline]
     fn can_compact(&self) -> bool {
-        !self.retired.is_empty() || self.trie.can_compact()
+        self.scores.has_retired() || self.trie.can_compact()
     }
 
     pub(super) fn is_compacting(&self) -> bool {
@@ -44,10 +44,10 @@ impl Indexed {
         let may_tighten = self.may_tighten();
         if self.has_backlog() || self.can_compact() {
             self.trie.compact_step();
-            self.follow_moves();
-            self.advance_score_order(IDLE_STEP);
+            self.scores.follow_moves(&mut self.trie);
+            self.scores.advance(&mut self.trie, IDLE_STEP);
             let is_waiting =
-                !self.has_backlog() && self.retired.is_empty() && self.trie.is_waiting();
+                !self.has_backlog() && !self.scores.has_retired() && self.trie.is_waiting();
             return if is_waiting { Progress::Later } else { Progress::More };
         } else if !may_tighten {
             self.rest.iter_mut().for_each(|rest| rest.cancel());
@@ -66,15 +66,7 @@ impl Indexed {
 
     /// Moves part `step` into fresh allocations. Returns whether more parts follow.
     pub(crate) fn reallocate(&mut self, step: usize) -> bool {
-        let mut has_more = self.trie.reallocate(step);
-        self.scores = match mem::replace(&mut self.scores, Scores::Equal(Score::ZERO)) {
-            Scores::Ordered(mut order) => {
-                has_more |= order.reallocate(step);
-                Scores::Ordered(if step == 0 { Box::new(*order) } else { order })
-            }
-            equal => equal,
-        };
-        has_more
+        self.trie.reallocate(step) | self.scores.reallocate(step)
     }
 
     /// Takes over the history of the set that this is a copy of, so that its cursors and version hold.

@@ -59,8 +59,8 @@ impl Distance {
         (self.width <= width).then_some(Self { width, ..self })
     }
 
-    /// The same for a record that had `width` bytes. Times soon need four again, and the places of
-    /// narrower records would be of no use to them.
+    /// The same for a record whose value had `width` bytes, of which it keeps up to four. As times move
+    /// away from the base they need four again, and could not reuse the holes of narrower records.
     #[inline]
     pub(super) fn keeping(self, width: usize) -> Self {
         Self { width: if self.width > 0 { self.width.max(width.min(4)) } else { 0 }, ..self }

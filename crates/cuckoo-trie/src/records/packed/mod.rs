@@ -102,6 +102,8 @@ impl Packed {
         (self.usage.garbage() > 0).then(hole).flatten().or_else(end).ok_or(size)
     }
 
+    /// Takes a hole that is two bytes longer, and widens the value to fill it. Without this and
+    /// [`Distance::keeping`], a short queue takes 7% longer.
     #[inline(never)]
     fn take_wider_hole(&self, front: &mut Front, value: u64) -> Option<usize> {
         let wider = self.front(Distance::between(self.base, value).padded()?, front.body());

@@ -119,16 +119,6 @@ impl Leaf {
         self.len > 0 && self.cells[0] < sketch && sketch | SLOT_MASK < self.cells[self.len() - 1]
     }
 
-    /// Starts to fetch the records that a search for `mark` reads first.
-    #[inline]
-    pub(super) fn prefetch_ties(&self, trie: &Trie, mark: Mark) {
-        let tied = self.tied_with(mark);
-        let stride = if tied.len() > STRIDE { STRIDE } else { 1 };
-        tied.skip(stride - 1)
-            .step_by(stride)
-            .for_each(|position| trie.prefetch(self.handle_at(position)));
-    }
-
     /// How many entries come before a place.
     #[inline]
     pub(super) fn position_for(&self, trie: &Trie, target: &Target<'_>) -> usize {
@@ -230,7 +220,8 @@ impl Leaf {
 
     /// Moves and widens the frame to take in the entries at `new` positions, which have no sketches yet.
     /// The others are not read, unless they were outside it. Fails, with nothing changed, if the frame
-    /// would have to widen much or leave the range of marks.
+    /// would have to widen much or leave the range of marks. If the frame were always fitted anew, adds of
+    /// ids would take 5% longer.
     pub(super) fn stretch_frame(&mut self, trie: &Trie, new: Range<usize>) -> Option<()> {
         let (low, shift) = (self.low.number(), self.shift);
         let place = |position: usize| {

@@ -48,8 +48,6 @@ impl ScoreTree {
             unread,
         };
         scan.fetching = std::iter::from_fn(|| scan.next_handle()).take(WINDOW).collect();
-        // A record's address is in its shard, so all of those come first.
-        scan.fetching.iter().for_each(|&handle| trie.prefetch_shard(handle));
         scan.fetching.iter().for_each(|&handle| trie.prefetch(handle));
         scan
     }
