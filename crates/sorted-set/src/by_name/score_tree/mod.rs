@@ -38,8 +38,6 @@ pub(super) struct ScoreTree {
     /// Changes whenever a leaf's range does. It is odd, and no other tree has it.
     shape: u64,
     tiebreak_bytes: usize,
-    last_inserted: u32,
-    streak: u32,
 }
 
 /// The leaf in which a place lay.

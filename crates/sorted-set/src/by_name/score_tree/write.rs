@@ -8,12 +8,12 @@ use smallvec::SmallVec;
 use super::leaf::SLOTS;
 use super::nodes::NONE;
 use super::place::Mark;
-use super::reshape::{NEARLY_FULL, THIN_LEAF};
+use super::reshape::THIN_LEAF;
 use super::{Route, ScoreTree, Target, slot_of, tag_of};
 use crate::Trie;
 
-/// After this many inserts side by side, a split assumes that more will follow.
-const STREAK: u32 = 8;
+/// An insert beyond this position is at a leaf's end, or little out of order.
+const NEARLY_FULL: usize = SLOTS - SLOTS / 8;
 /// A pass over many tags fetches a leaf this far ahead, and its address twice as far.
 const AHEAD: usize = 12;
 
@@ -45,23 +45,16 @@ impl ScoreTree {
         loop {
             let (id, position) = self.locate(trie, target, route);
             let leaf = &self.leaves[id];
-            let is_next_in_line =
-                position > 0 && tag_of(id, leaf.slot_at(position - 1)) == self.last_inserted;
-            self.streak = if is_next_in_line { self.streak.saturating_add(1) } else { 0 };
             if leaf.len() < SLOTS {
                 self.put(trie, (id, position), target.mark, handle);
                 return self.count(id, 1);
             }
             // Entries that arrive in order, such as timestamps, leave full leaves behind.
-            let in_order = self.streak >= STREAK || (leaf.next == NONE && position > NEARLY_FULL);
+            let in_order = leaf.next == NONE && position > NEARLY_FULL;
             if !in_order && self.share_with_sibling(trie, id) {
                 continue;
             }
-            self.split_leaf(
-                trie,
-                id,
-                if in_order { position.clamp(1, SLOTS - 1) } else { SLOTS / 2 },
-            );
+            self.split_leaf(trie, id, if in_order { position.min(SLOTS - 1) } else { SLOTS / 2 });
         }
     }
 
@@ -72,8 +65,7 @@ impl ScoreTree {
         if leaf.next == NONE && position == leaf.len() {
             self.ceiling = mark.number();
         }
-        self.last_inserted = tag_of(id, leaf.insert(position, mark, handle));
-        trie.set_tag(handle, self.last_inserted);
+        trie.set_tag(handle, tag_of(id, leaf.insert(position, mark, handle)));
     }
 
     /// Adds records with one score in ascending order. No entry with that score is after `start`, which is
