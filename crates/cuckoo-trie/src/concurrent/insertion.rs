@@ -5,8 +5,8 @@
 use super::Pinned;
 use crate::access::{Access, Optimistic};
 use crate::assert_key_fits;
-use crate::directory::{BATCH, Shards, Walks};
-use crate::records::{Arrival, Records};
+use crate::directory::{BATCH, SavedWalks, Shards};
+use crate::records::{NewEntry, Records};
 use crate::shard::Insertion;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,7 +30,7 @@ impl Pinned<'_> {
     /// If the key is longer than [`MAX_KEY_LEN`](crate::MAX_KEY_LEN).
     #[inline]
     pub fn insert(&self, key: &[u8], value: u64) -> Option<u64> {
-        self.put(&mut Arrival::new(key, value, &mut Vec::new()), IfPresent::Replace)
+        self.put(&mut NewEntry::new(key, value, &mut Vec::new()), IfPresent::Replace)
     }
 
     /// Adds `key`. If it is present, changes nothing and returns its value.
@@ -40,7 +40,7 @@ impl Pinned<'_> {
     /// If the key is longer than [`MAX_KEY_LEN`](crate::MAX_KEY_LEN).
     #[inline]
     pub fn insert_if_absent(&self, key: &[u8], value: u64) -> Option<u64> {
-        self.put(&mut Arrival::new(key, value, &mut Vec::new()), IfPresent::Keep)
+        self.put(&mut NewEntry::new(key, value, &mut Vec::new()), IfPresent::Keep)
     }
 
     /// Inserts entries one by one, and calls `each` with the old value of each. Their memory reads
@@ -55,16 +55,16 @@ impl Pinned<'_> {
         mut each: impl FnMut(Option<u64>),
     ) {
         entries.iter().for_each(|(key, _)| assert_key_fits(key.as_ref()));
-        let mut walks = Walks::default();
+        let mut walks = SavedWalks::default();
         for entries in entries.chunks(BATCH) {
             let view = self.trie.pin();
             let keys = entries.iter().map(|(key, _)| key.as_ref());
             view.reader.visit().prefetch_writes::<Optimistic>(keys, &mut walks);
             for (key, value) in entries {
                 let mut scratch = Vec::new();
-                let mut arrival = Arrival::new(key.as_ref(), *value, &mut scratch);
-                arrival.is_fetched = true;
-                each(view.put(&mut arrival, IfPresent::Replace));
+                let mut entry = NewEntry::new(key.as_ref(), *value, &mut scratch);
+                entry.is_fetched = true;
+                each(view.put(&mut entry, IfPresent::Replace));
             }
         }
     }
@@ -100,12 +100,12 @@ impl Pinned<'_> {
         }
     }
 
-    fn put(&self, arrival: &mut Arrival<'_>, if_present: IfPresent) -> Option<u64> {
-        let (key, value) = (arrival.key, arrival.value);
+    fn put(&self, entry: &mut NewEntry<'_>, if_present: IfPresent) -> Option<u64> {
+        let (key, value) = (entry.key, entry.value);
         assert_key_fits(key);
         loop {
             let (directory, index, outcome) = self.write(key, |_, shard| {
-                match shard.insert::<Optimistic>(arrival, None, self.trie.rebuilder.limits()) {
+                match shard.insert::<Optimistic>(entry, None, self.trie.rebuilder.limits()) {
                     Insertion::Added(_) => Written::Done(None),
                     Insertion::Present(record) if if_present == IfPresent::Keep => {
                         Written::Done(Some(shard.records().value(record)))

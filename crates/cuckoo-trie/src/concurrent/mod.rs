@@ -12,7 +12,7 @@ pub use pinned::Pinned;
 
 use crate::Options;
 use crate::directory::{Fence, Shards};
-use crate::rebuild::{Batch, Brief, Outlook, Rebuilder};
+use crate::rebuild::{Batch, Growth, RebuildSpec, Rebuilder};
 use crate::records::{Plain, Style};
 use crate::shard::Shard;
 use published::Published;
@@ -33,9 +33,9 @@ fn rebuilder(options: &Options) -> Rebuilder {
 /// Its shard has a pool of its own, so that it keeps no chunk of a cleared trie alive.
 fn empty_directory(options: &Options) -> Directory {
     let (fence, style) = (&Fence::default(), &Style::default());
-    let brief = Brief { fence, end: None, style, outlook: Outlook::Anywhere };
+    let spec = RebuildSpec { fence, end: None, style, growth: Growth::Anywhere };
     let mut directory = Directory::new(options.shard_bytes_or(SHARD_BYTES));
-    directory.replace(0..0, shared(rebuilder(options).rebuild(&Batch::default(), &brief).shards));
+    directory.replace(0..0, shared(rebuilder(options).rebuild(&Batch::default(), &spec).shards));
     directory
 }
 

@@ -5,7 +5,7 @@ use std::ops::Bound;
 use super::{Directory, Pinned};
 use crate::Direction;
 use crate::access::Optimistic;
-use crate::directory::{BATCH, Shards, Walks};
+use crate::directory::{BATCH, SavedWalks, Shards};
 use crate::record::Record;
 use crate::records::{Plain, Records};
 use crate::shard::{Prefetched, Shard};
@@ -40,7 +40,7 @@ impl Pinned<'_> {
     /// Removes keys one by one, and calls `each` with the value of each. Their memory reads overlap,
     /// unlike those of as many calls of [`remove`](Self::remove).
     pub fn remove_many(&self, keys: &[impl AsRef<[u8]>], mut each: impl FnMut(Option<u64>)) {
-        let mut walks = Walks::default();
+        let mut walks = SavedWalks::default();
         for keys in keys.chunks(BATCH) {
             let view = self.trie.pin();
             view.reader

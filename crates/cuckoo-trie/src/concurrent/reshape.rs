@@ -4,7 +4,7 @@ use super::published::Visit;
 use super::{Directory, Pinned};
 use crate::directory::{Fence, Shards};
 use crate::memory::Misplaced;
-use crate::rebuild::{self, Batch, Brief, Material, Outlook};
+use crate::rebuild::{self, Batch, Growth, RebuildInput, RebuildSpec};
 use crate::records::{Plain, Records, Style};
 use crate::shard::Shard;
 use crate::sync::Backoff;
@@ -54,41 +54,40 @@ impl Pinned<'_> {
         }
     }
 
-    /// Replaces shard `index`, adding `arrival`. Returns false if another thread got there first,
+    /// Replaces shard `index`, adding `entry`. Returns false if another thread got there first,
     /// with either. Readers go on using the old shards, which no longer change.
     #[cold]
     pub(super) fn rebuild(
         &self,
         directory: &Directory,
         index: usize,
-        arrival: Option<(&[u8], u64)>,
+        entry: Option<(&[u8], u64)>,
     ) -> bool {
         if !close(directory, index) {
             return false;
         }
         let rebuilder = &self.trie.rebuilder;
-        let partner = arrival.map_or_else(|| rebuilder.partner(directory, index), |_| None);
+        let partner = entry.map_or_else(|| rebuilder.partner(directory, index), |_| None);
         let span = rebuild::span(index, partner.filter(|&other| close(directory, other)));
         let mut batch = Batch::default();
         span.clone()
             .filter_map(|index| directory.at(index))
             .for_each(|old| batch.read(old, false, |_| true));
-        let admitted = arrival.and_then(|(key, value)| batch.admit(key, value));
-        let brief = Brief {
+        let admitted = entry.and_then(|(key, value)| batch.admit(key, value));
+        let spec = RebuildSpec {
             fence: directory.fence(span.start).expect("the shard is there"),
             end: directory.fence(span.end),
             style: &Style::default(),
-            outlook: admitted
-                .map_or(Outlook::Anywhere, |at| Outlook::after_arrival(at, batch.len())),
+            growth: admitted.map_or(Growth::Anywhere, |at| Growth::after_insert(at, batch.len())),
         };
-        let new = super::shared(rebuilder.rebuild(&batch, &brief).shards);
+        let new = super::shared(rebuilder.rebuild(&batch, &spec).shards);
         self.trie.directory.replace(|current| {
             // Other rebuilds may have shifted the closed shards, but cannot have replaced them.
-            let (first, mut next) = (current.locate(brief.fence).0, current.clone());
+            let (first, mut next) = (current.locate(spec.fence).0, current.clone());
             next.replace(first..first + span.len(), new);
             next
         });
-        admitted.is_some() == arrival.is_some()
+        admitted.is_some() == entry.is_some()
     }
 
     /// Rebuilds a shard so that the memory chunk it is in can be freed.

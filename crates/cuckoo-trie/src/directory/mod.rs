@@ -12,7 +12,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) use fence::Fence;
-pub(crate) use shards::{BATCH, Shards, Walks};
+pub(crate) use shards::{BATCH, SavedWalks, Shards};
 
 use fences::Fences;
 

@@ -11,14 +11,14 @@ use crate::access::Access;
 use crate::check::{Check, ensure};
 use crate::record::Record;
 use crate::records::Records;
-use crate::shard::{Lead, Shard, Walk};
+use crate::shard::{NextRead, SavedWalk, Shard};
 use crate::table::Homes;
 
 /// How many operations of a batch are in flight together.
 pub(crate) const BATCH: usize = 16;
 
 /// Room for the walks of a batch.
-pub(crate) type Walks = ArrayVec<Walk, BATCH>;
+pub(crate) type SavedWalks = ArrayVec<SavedWalk, BATCH>;
 
 pub(crate) trait Shards<R: Records>: Sync {
     fn count(&self) -> usize;
@@ -92,21 +92,24 @@ pub(crate) trait Shards<R: Records>: Sync {
     fn prefetch_writes<'a, 'k, A: Access<'a>>(
         &'a self,
         keys: impl Iterator<Item = &'k [u8]> + Clone,
-        walks: &mut Walks,
+        walks: &mut SavedWalks,
     ) -> [(usize, &'a Shard<R>); BATCH]
     where
         Self: Sized,
     {
-        let (shards, mut leads) = (self.locate_batch(keys.clone()), [Lead::Nothing; BATCH]);
+        let (shards, mut next_reads) =
+            (self.locate_batch(keys.clone()), [NextRead::Nothing; BATCH]);
         let pending = keys.zip(shards.iter().map(|&(_, shard)| shard));
         pending.clone().for_each(|(key, shard)| shard.start_fetching(key));
-        for (at, ((key, shard), lead)) in pending.clone().zip(&mut leads).enumerate() {
+        for (at, ((key, shard), next_read)) in pending.clone().zip(&mut next_reads).enumerate() {
             if at == walks.len() {
-                walks.push(Walk::default());
+                walks.push(SavedWalk::default());
             }
-            *lead = shard.find_lead::<A>(key, &mut walks[at]);
+            *next_read = shard.walk_and_prefetch::<A>(key, &mut walks[at]);
         }
-        pending.zip(leads).for_each(|((_, shard), lead)| shard.follow_lead::<A>(lead));
+        pending
+            .zip(next_reads)
+            .for_each(|((_, shard), next_read)| shard.prefetch_next_read::<A>(next_read));
         shards
     }
 
@@ -123,7 +126,7 @@ pub(crate) trait Shards<R: Records>: Sync {
             shard.check(ranked)?;
             ensure(end.is_none_or(|end| **fence < *end), "the fences are out of order")?;
             ensure(fence.prefix_up_to(end) == shard.prefix(), "a shard has the wrong prefix")?;
-            ensure(self.locate(fence).0 == index, "a fence leads to the wrong shard")?;
+            ensure(self.locate(fence).0 == index, "a fence next_reads to the wrong shard")?;
             for record in
                 [shard.records().next(Record::HEAD), shard.records().previous(Record::HEAD)]
             {

@@ -64,10 +64,11 @@ pub(crate) enum Misplaced {
 pub(crate) struct Lease {
     start: NonNull<u8>,
     len: usize,
-    source: Box<Source>,
+    backing: Box<Backing>,
 }
 
-struct Source {
+/// What keeps a lease's memory allocated.
+struct Backing {
     pool: Arc<Pool>,
     /// `None` for a part of a chunk, which the pool keeps while any part is out.
     own: Option<Region>,
@@ -118,7 +119,7 @@ impl Pool {
                 (region.at(0), Some(region))
             }
         };
-        Lease { start, len, source: Box::new(Source { pool: Arc::clone(self), own }) }
+        Lease { start, len, backing: Box::new(Backing { pool: Arc::clone(self), own }) }
     }
 
     pub(crate) fn misplaced(&self) -> Option<Misplaced> {
@@ -274,14 +275,14 @@ impl Lease {
     }
 
     pub(crate) fn pool(&self) -> &Arc<Pool> {
-        &self.source.pool
+        &self.backing.pool
     }
 
     /// Takes some of the free bytes that follow, so as to have a length in `lens`, and the greatest
     /// that it can. Returns whether there are enough.
     pub(super) fn extend(&mut self, lens: RangeInclusive<usize>) -> bool {
-        let mut state = self.source.pool.state();
-        let (chunk, room) = match &self.source.own {
+        let mut state = self.backing.pool.state();
+        let (chunk, room) = match &self.backing.own {
             Some(region) => (None, region.len()),
             None => {
                 let index = state.chunk_of(self.address());
@@ -309,7 +310,7 @@ impl Lease {
     pub(crate) fn is_among(&self, misplaced: &Misplaced) -> bool {
         match misplaced {
             Misplaced::Within(addresses) => addresses.contains(&self.address()),
-            Misplaced::Loose(room) => self.source.own.is_some() && self.len <= *room,
+            Misplaced::Loose(room) => self.backing.own.is_some() && self.len <= *room,
             Misplaced::Soon => false,
         }
     }
@@ -317,9 +318,9 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let mut state = self.source.pool.state();
+        let mut state = self.backing.pool.state();
         state.leased_bytes -= self.len;
-        match &self.source.own {
+        match &self.backing.own {
             Some(region) => {
                 state.loose_bytes -= self.len;
                 state.rounding_bytes -= region.len() - self.len;

@@ -6,7 +6,7 @@ use std::{error, fmt};
 use super::RankedTrie;
 use crate::codec::{Codec, Sample};
 use crate::directory::{Fence, Shards};
-use crate::rebuild::{Batch, Brief, Material, Outlook};
+use crate::rebuild::{Batch, Growth, RebuildInput, RebuildSpec};
 use crate::records::{Layout, Packed, Plain};
 use crate::shard::Weight;
 use crate::{Options, assert_key_fits};
@@ -201,8 +201,8 @@ impl<L: Layout> Builder<L> {
             self.train_at = shards + (shards + 2).min(MAX_TRAINING_GAP);
         }
         let style = &self.trie.packer.style_after(None);
-        let brief = Brief { fence: &self.fence, end, style, outlook: Outlook::Nowhere };
-        let built = self.trie.rebuilder.build_first(&self.staged, len, &brief).shards;
+        let spec = RebuildSpec { fence: &self.fence, end, style, growth: Growth::Nowhere };
+        let built = self.trie.rebuilder.build_first(&self.staged, len, &spec).shards;
         let stored = built.iter().map(|(_, shard)| shard.records().usage().used()).sum();
         self.trie.shards.replace(shards..shards, built);
         stored

@@ -2,11 +2,11 @@
 
 use std::ops::{Bound, Range};
 
-use super::ledger::Place;
+use super::shard_list::Place;
 use super::{Handle, RankedTrie};
 use crate::access::Exclusive;
-use crate::directory::{BATCH, Shards, Walks};
-use crate::rebuild::Outlook;
+use crate::directory::{BATCH, SavedWalks, Shards};
+use crate::rebuild::Growth;
 use crate::record::Record;
 use crate::records::Layout;
 use crate::shard::Prefetched;
@@ -107,7 +107,7 @@ impl<L: Layout> RankedTrie<L> {
         key_of: impl Fn(&T) -> &[u8] + Copy,
         mut write: impl FnMut(&mut Self, &T, Place, Prefetched<'_>),
     ) {
-        let mut walks = Walks::new();
+        let mut walks = SavedWalks::new();
         for batch in items.chunks(BATCH) {
             let shards =
                 self.shards.prefetch_writes::<Exclusive>(batch.iter().map(key_of), &mut walks);
@@ -116,7 +116,7 @@ impl<L: Layout> RankedTrie<L> {
             for ((item, place), walk) in batch.iter().zip(places).zip(&walks) {
                 // An earlier write may have replaced shards.
                 let (place, walk) = match version == self.shards.version() {
-                    true => (place, self.shards.shard(place.number).recall(walk)),
+                    true => (place, self.shards.shard(place.number).revalidate(walk)),
                     false => (self.shards.fetch_place(key_of(item)), None),
                 };
                 write(self, item, place, Prefetched { has_path: true, walk });
@@ -165,7 +165,7 @@ impl<L: Layout> RankedTrie<L> {
             seen[usize::from(index != first)] += 1;
             (index == first && rank < kept) || (index == last && rank > last_rank)
         };
-        self.rebuild_keeping(first..last + 1, keeps, Outlook::Nowhere);
+        self.rebuild_keeping(first..last + 1, keeps, Growth::Nowhere);
         self.tidy(first);
         self.count_write(ranks.len() * DROPPED_KEY_LEN);
     }
@@ -203,7 +203,7 @@ impl<L: Layout> RankedTrie<L> {
         let mut marks = vec![0; used / L::UNIT / 64 + 1];
         doomed.iter().map(|handle| bit(handle.record())).for_each(|(word, bit)| marks[word] |= bit);
         let keeps = |_, record| marks[bit(record).0] & bit(record).1 == 0;
-        self.rebuild_keeping(index..index + 1, keeps, Outlook::Nowhere);
+        self.rebuild_keeping(index..index + 1, keeps, Growth::Nowhere);
     }
 
     /// Each run of `dense` is of one shard. Returns the indexes of the shards that this leaves wasteful.

@@ -1,14 +1,14 @@
 //! The trie with one writer, which also knows each key's rank.
 
-mod best;
 mod builder;
 mod bulk;
+mod by_value;
 mod counts;
 mod handles;
-mod ledger;
 mod ordered;
 mod packer;
 mod reshape;
+mod shard_list;
 mod snapshot;
 mod stats;
 mod upkeep;
@@ -26,11 +26,11 @@ use crate::codec::Codec;
 use crate::directory::Shards;
 use crate::rebuild::Rebuilder;
 use crate::record::Record;
-use crate::records::{Arrival, Layout, Packed, Plain};
+use crate::records::{Layout, NewEntry, Packed, Plain};
 use crate::shard::{Insertion, Prefetched};
 use crate::{Direction, Entry, Options, Scan, assert_key_fits};
-use ledger::{Ledger, Place};
 use packer::Packer;
+use shard_list::{Place, ShardList};
 use snapshot::Copies;
 
 /// An ordered map from byte strings to `u64` that also finds keys by rank.
@@ -38,7 +38,7 @@ use snapshot::Copies;
 /// Every write changes a count at the root, so writes take `&mut self`. It is the same structure
 /// and code as [`CuckooTrie`](crate::CuckooTrie), with the locking compiled out.
 pub struct RankedTrie<L: Layout = Plain> {
-    shards: Ledger<L>,
+    shards: ShardList<L>,
     rebuilder: Rebuilder,
     packer: Packer,
     moves: Vec<Move>,
@@ -80,7 +80,7 @@ impl<L: Layout> RankedTrie<L> {
     fn without_shards(options: Options) -> Self {
         let shard_bytes = options.shard_bytes_or(L::SHARD_BYTES);
         Self {
-            shards: Ledger::new(shard_bytes),
+            shards: ShardList::new(shard_bytes),
             rebuilder: Rebuilder::new::<L>(&options, shard_bytes, true),
             packer: Packer::new(),
             moves: Vec::new(),
@@ -156,16 +156,16 @@ impl<L: Layout> RankedTrie<L> {
         let handle = loop {
             let Place { index, number } = place;
             let shard = self.shards.shard_mut(number);
-            let mut arrival = Arrival::new(key, value, &mut self.scratch);
-            arrival.is_fetched = prefetched.has_path;
+            let mut entry = NewEntry::new(key, value, &mut self.scratch);
+            entry.is_fetched = prefetched.has_path;
             match shard.insert::<Exclusive>(
-                &mut arrival,
+                &mut entry,
                 prefetched.walk.take(),
                 self.rebuilder.limits(),
             ) {
                 Insertion::Present(record) => return Err(Handle::new(number, record)),
                 Insertion::Added(record) => {
-                    shard.note_arrival(record, value);
+                    shard.note_insert(record, value);
                     if L::PACKS && shard.is_newly_crowded(record, self.rebuilder.limits()) {
                         self.note_crowded(number);
                     }

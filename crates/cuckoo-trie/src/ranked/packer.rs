@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::ledger::Ledger;
+use super::shard_list::ShardList;
 use crate::codec::{
     CLEAR_CHANGE, Codec, Corpus, Learner, MIN_CORPUS_BYTES, Sample, Trainer, Verdict,
 };
@@ -35,7 +35,7 @@ pub(super) struct Packer {
 
 /// The stored parts of a trie's keys.
 struct Suffixes<'a, R: Records> {
-    shards: &'a Ledger<R>,
+    shards: &'a ShardList<R>,
     has_codec: bool,
 }
 
@@ -103,7 +103,7 @@ impl Packer {
     }
 
     /// Takes a step, or returns the number of the shard whose rebuild is the step.
-    pub(super) fn step<R: Records>(&mut self, shards: &Ledger<R>) -> Option<u32> {
+    pub(super) fn step<R: Records>(&mut self, shards: &ShardList<R>) -> Option<u32> {
         self.learner.count_written((self.stride - self.countdown) as usize);
         let mut stale = None;
         if let Some(next) = self.repacking {

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use super::{Handle, Move, RankedTrie};
 use crate::directory::Shards;
-use crate::rebuild::{self, Batch, Brief, MAX_WEIGHT, Material, Outlook, Rebuilt};
+use crate::rebuild::{self, Batch, Growth, MAX_WEIGHT, RebuildInput, RebuildSpec, Rebuilt};
 use crate::record::Record;
 use crate::records::{Layout, Style};
 use crate::shard::{Shard, Shortage};
 
 /// May change a rebuild's entries, and names the one whose new handle is wanted.
-type Edit<'a, L> = dyn Fn(&mut Batch<'_, L>) -> (Option<usize>, Outlook) + 'a;
+type Edit<'a, L> = dyn Fn(&mut Batch<'_, L>) -> (Option<usize>, Growth) + 'a;
 
 impl<L: Layout> RankedTrie<L> {
     /// Ends a shortage without moving any entry, or returns false if it takes a rebuild.
@@ -28,12 +28,12 @@ impl<L: Layout> RankedTrie<L> {
     #[cold]
     pub(super) fn rebuild_for(&mut self, index: usize, key: &[u8]) -> bool {
         let shard = self.shards.at(index).expect("the shard is there");
-        let outlook = match shard.rank(key).0 {
-            0 => Outlook::At(0),
-            rank if rank == shard.len() => Outlook::At(rank - 1),
-            _ => Outlook::Anywhere,
+        let growth = match shard.rank(key).0 {
+            0 => Growth::At(0),
+            rank if rank == shard.len() => Growth::At(rank - 1),
+            _ => Growth::Anywhere,
         };
-        self.excerpt(index, |_| true, outlook)
+        self.excerpt(index, |_| true, growth)
     }
 
     /// Rebuilds shard `index` with a new key, and returns its handle.
@@ -41,7 +41,7 @@ impl<L: Layout> RankedTrie<L> {
     pub(super) fn rebuild_admitting(&mut self, index: usize, key: &[u8], value: u64) -> Handle {
         let handle = self.rebuild(index..index + 1, &mut |_, _| true, &|batch| {
             let at = batch.admit(key, value).expect("the key is new");
-            (Some(at), Outlook::after_arrival(at, batch.len()))
+            (Some(at), Growth::after_insert(at, batch.len()))
         });
         handle.expect("the key was admitted")
     }
@@ -53,7 +53,7 @@ impl<L: Layout> RankedTrie<L> {
         let handle = self.rebuild(index..index + 1, &mut |_, _| true, &|batch| {
             (
                 batch.index_of(handle.record()).inspect(|&at| batch.set_value(at, value)),
-                Outlook::Anywhere,
+                Growth::Anywhere,
             )
         });
         handle.expect("the handle is stale")
@@ -65,18 +65,18 @@ impl<L: Layout> RankedTrie<L> {
         &mut self,
         span: Range<usize>,
         mut keeps: impl FnMut(usize, Record) -> bool,
-        outlook: Outlook,
+        growth: Growth,
     ) {
         let first = span.start;
-        if span.len() > 1 || !self.excerpt(first, |record| keeps(first, record), outlook) {
-            self.rebuild(span, &mut keeps, &|_| (None, outlook));
+        if span.len() > 1 || !self.excerpt(first, |record| keeps(first, record), growth) {
+            self.rebuild(span, &mut keeps, &|_| (None, growth));
         }
     }
 
     /// Rebuilds a shard with the trie's present codec, and with room for tags if it has any.
     pub(super) fn restyle(&mut self, number: u32) {
         let index = self.shards.place_of(number).index;
-        self.rebuild_keeping(index..index + 1, |_, _| true, Outlook::Nowhere);
+        self.rebuild_keeping(index..index + 1, |_, _| true, Growth::Nowhere);
     }
 
     /// Splits the shard that now has this number, if a rebuild would.
@@ -86,7 +86,7 @@ impl<L: Layout> RankedTrie<L> {
             shard.len() > 1 && shard.weight(self.rebuilder.limits()) > MAX_WEIGHT
         }) {
             let index = self.shards.place_of(number).index;
-            self.rebuild_keeping(index..index + 1, |_, _| true, Outlook::Anywhere);
+            self.rebuild_keeping(index..index + 1, |_, _| true, Growth::Anywhere);
         }
     }
 
@@ -99,25 +99,20 @@ impl<L: Layout> RankedTrie<L> {
         if partner.is_some()
             || self.shards.at(index).is_some_and(|shard| shard.is_wasteful(is_alone))
         {
-            self.rebuild_keeping(rebuild::span(index, partner), |_, _| true, Outlook::Nowhere);
+            self.rebuild_keeping(rebuild::span(index, partner), |_, _| true, Growth::Nowhere);
             self.move_step();
         }
     }
 
     /// Rebuilds one shard with the entries that `keeps` accepts, if that can be done without reading
     /// their keys. Returns whether it did.
-    fn excerpt(
-        &mut self,
-        index: usize,
-        keeps: impl FnMut(Record) -> bool,
-        outlook: Outlook,
-    ) -> bool {
+    fn excerpt(&mut self, index: usize, keeps: impl FnMut(Record) -> bool, growth: Growth) -> bool {
         let old = self.shards.hold(index);
         if old.has_long_keys() {
             return false;
         }
         let style = self.packer.style_after(old.records().style());
-        self.replace(index..index + 1, &old.choose(keeps), (&style, outlook), None);
+        self.replace(index..index + 1, &old.choose(keeps), (&style, growth), None);
         // The pool learns of the old shard's memory only now.
         drop(old);
         self.look_for_misplaced();
@@ -138,31 +133,31 @@ impl<L: Layout> RankedTrie<L> {
         for (index, shard) in &old {
             batch.read(shard, style.has_tags || !L::PACKS, |record| keeps(*index, record));
         }
-        let (followed, outlook) = edit(&mut batch);
-        let followed = self.replace(span, &batch, (&style, outlook), followed);
+        let (followed, growth) = edit(&mut batch);
+        let followed = self.replace(span, &batch, (&style, growth), followed);
         drop(batch);
         drop(old);
         self.look_for_misplaced();
         followed
     }
 
-    /// Puts shards made of `material` in place of those of `span`, and returns the handle of the entry
+    /// Puts shards made of `input` in place of those of `span`, and returns the handle of the entry
     /// that is `followed`.
     fn replace(
         &mut self,
         span: Range<usize>,
-        material: &impl Material<L>,
-        (style, outlook): (&Style, Outlook),
+        input: &impl RebuildInput<L>,
+        (style, growth): (&Style, Growth),
         followed: Option<usize>,
     ) -> Option<Handle> {
         let fence = self.shards.fence(span.start).expect("the shard is there");
-        let brief = Brief { fence, end: self.shards.fence(span.end), style, outlook };
-        let Rebuilt { shards, records } = self.rebuilder.rebuild(material, &brief);
+        let spec = RebuildSpec { fence, end: self.shards.fence(span.end), style, growth };
+        let Rebuilt { shards, records } = self.rebuilder.rebuild(input, &spec);
         let (mut start, mut handle) = (0, None);
         for (number, len) in self.shards.replace(span, shards) {
             let run = start..start + len;
             if style.has_tags || !L::PACKS {
-                self.note_moves(material.origins(run.clone()), number, &records[run.clone()]);
+                self.note_moves(input.origins(run.clone()), number, &records[run.clone()]);
             }
             let own = followed.filter(|index| run.contains(index));
             (start, handle) = (run.end, own.map(|at| Handle::new(number, records[at])).or(handle));

@@ -3,13 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Material;
+use super::RebuildInput;
 use crate::codec::Codec;
 use crate::directory::Fence;
 use crate::key::shared_len;
 use crate::record::Record;
-use crate::records::{Draft, PackedKey, Records, Source, long_bytes};
-use crate::shard::{Blueprint, Shard, Sorted};
+use crate::records::{Draft, KnownCodes, PackedKey, Records, long_bytes};
+use crate::shard::{Shard, ShardSpec, Sorted};
 
 pub(crate) struct Batch<'a, R> {
     items: Vec<Item>,
@@ -221,22 +221,22 @@ impl<'a, R: Records> Batch<'a, R> {
     }
 
     #[inline]
-    fn source_of(&self, item: &Item) -> Source<'_, R> {
+    fn known_codes(&self, item: &Item) -> KnownCodes<'_, R> {
         match (item.origin, &self.codec) {
-            _ if !R::PACKS => Source::Nothing,
+            _ if !R::PACKS => KnownCodes::Nothing,
             (Origin::Shard { source, record }, _) => {
-                Source::Record(self.sources[usize::from(source)].records(), record)
+                KnownCodes::Record(self.sources[usize::from(source)].records(), record)
             }
             (Origin::Coded { from, len }, Some(codec)) => {
                 let codes = &self.bytes[(item.start + item.len) as usize..][..len.into()];
-                Source::Codes(from.into(), codec, codes)
+                KnownCodes::Codes(from.into(), codec, codes)
             }
-            _ => Source::Nothing,
+            _ => KnownCodes::Nothing,
         }
     }
 }
 
-impl<R: Records> Material<R> for Batch<'_, R> {
+impl<R: Records> RebuildInput<R> for Batch<'_, R> {
     fn len(&self) -> usize {
         self.items.len()
     }
@@ -266,10 +266,10 @@ impl<R: Records> Material<R> for Batch<'_, R> {
     fn build(
         &self,
         run: Range<usize>,
-        blueprint: &Blueprint<'_>,
+        spec: &ShardSpec<'_>,
         placed: &mut Vec<Record>,
     ) -> Option<Shard<R>> {
-        Shard::build(&Piece { batch: self, items: &self.items[run] }, blueprint, placed)
+        Shard::build(&Piece { batch: self, items: &self.items[run] }, spec, placed)
     }
 
     #[inline]
@@ -312,7 +312,7 @@ impl<R: Records> Sorted<R> for Piece<'_, R> {
             long_key: batch.long_key_of(item),
             value: item.value,
             tag: item.tag,
-            source: batch.source_of(item),
+            codes: batch.known_codes(item),
         }
     }
 }

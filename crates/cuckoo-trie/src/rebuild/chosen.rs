@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::Material;
+use super::RebuildInput;
 use crate::directory::Fence;
 use crate::key::shared_len;
 use crate::record::Record;
 use crate::records::{Records, Summary};
-use crate::shard::{Blueprint, Choice, Shard};
+use crate::shard::{Choice, Shard, ShardSpec};
 
 impl<R: Records> Choice<'_, R> {
     fn key(&self, index: usize) -> Vec<u8> {
@@ -15,7 +15,7 @@ impl<R: Records> Choice<'_, R> {
     }
 }
 
-impl<R: Records> Material<R> for Choice<'_, R> {
+impl<R: Records> RebuildInput<R> for Choice<'_, R> {
     fn len(&self) -> usize {
         self.entries().len()
     }
@@ -53,10 +53,10 @@ impl<R: Records> Material<R> for Choice<'_, R> {
     fn build(
         &self,
         run: Range<usize>,
-        blueprint: &Blueprint<'_>,
+        spec: &ShardSpec<'_>,
         placed: &mut Vec<Record>,
     ) -> Option<Shard<R>> {
-        Choice::build(self, run, blueprint, placed)
+        Choice::build(self, run, spec, placed)
     }
 
     #[inline]

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::{Material, Rebuilder};
+use super::{RebuildInput, Rebuilder};
 use crate::directory::Fence;
 use crate::record::Record;
 use crate::records::{Records, Style};
-use crate::shard::{Blueprint, Shard, Weight};
+use crate::shard::{Shard, ShardSpec, Weight};
 
 /// A heavier run is halved.
 pub(crate) const MAX_WEIGHT: Weight = Weight::percent(75);
@@ -26,16 +26,16 @@ const MIN_SPARE_SLOTS: usize = 6;
 
 /// Where more keys are expected.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Outlook {
+pub(crate) enum Growth {
     Anywhere,
     Nowhere,
     /// At this entry, which is the first or the last, since keys are arriving in order.
     At(usize),
 }
 
-impl Outlook {
+impl Growth {
     /// For `len` entries among which the one at `index` has just been admitted.
-    pub(crate) fn after_arrival(index: usize, len: usize) -> Self {
+    pub(crate) fn after_insert(index: usize, len: usize) -> Self {
         if index == 0 || index == len - 1 { Self::At(index) } else { Self::Anywhere }
     }
 
@@ -45,12 +45,12 @@ impl Outlook {
 }
 
 /// What the shards of one rebuild are to cover and to be like.
-pub(crate) struct Brief<'a> {
+pub(crate) struct RebuildSpec<'a> {
     pub(crate) fence: &'a Fence,
     /// The fence of the shard that follows them.
     pub(crate) end: Option<&'a Fence>,
     pub(crate) style: &'a Style,
-    pub(crate) outlook: Outlook,
+    pub(crate) growth: Growth,
 }
 
 /// New shards, and the record that each of their entries got.
@@ -61,7 +61,7 @@ pub(crate) struct Rebuilt<R> {
 
 struct Cutter<'a, R, M> {
     rebuilder: &'a Rebuilder,
-    material: &'a M,
+    input: &'a M,
     /// The bytes inside and outside an arena of the entries before each.
     totals: Vec<(usize, usize)>,
     rebuilt: Rebuilt<R>,
@@ -71,37 +71,37 @@ impl Rebuilder {
     /// Builds shards from all the entries.
     pub(crate) fn rebuild<R: Records>(
         &self,
-        material: &impl Material<R>,
-        brief: &Brief<'_>,
+        input: &impl RebuildInput<R>,
+        spec: &RebuildSpec<'_>,
     ) -> Rebuilt<R> {
-        self.count_copied(material.work());
-        let mut cutter = Cutter::new(self, material, material.len());
-        cutter.cut(0..material.len(), brief);
+        self.count_copied(input.work());
+        let mut cutter = Cutter::new(self, input, input.len());
+        cutter.cut(0..input.len(), spec);
         cutter.rebuilt
     }
 
     /// Builds the first `len` entries into one shard, or if they do not fit into several.
     pub(crate) fn build_first<R: Records>(
         &self,
-        material: &impl Material<R>,
+        input: &impl RebuildInput<R>,
         len: usize,
-        brief: &Brief<'_>,
+        spec: &RebuildSpec<'_>,
     ) -> Rebuilt<R> {
-        let mut cutter = Cutter::new(self, material, len);
-        cutter.build_or_halve(0..len, brief);
+        let mut cutter = Cutter::new(self, input, len);
+        cutter.build_or_halve(0..len, spec);
         cutter.rebuilt
     }
 }
 
-impl<'a, R: Records, M: Material<R>> Cutter<'a, R, M> {
-    fn new(rebuilder: &'a Rebuilder, material: &'a M, len: usize) -> Self {
+impl<'a, R: Records, M: RebuildInput<R>> Cutter<'a, R, M> {
+    fn new(rebuilder: &'a Rebuilder, input: &'a M, len: usize) -> Self {
         let mut totals = vec![(0, 0); len + 1];
         for index in 0..len {
-            let (inside, outside) = material.sizes(index);
+            let (inside, outside) = input.sizes(index);
             totals[index + 1] = (totals[index].0 + inside, totals[index].1 + outside);
         }
         let rebuilt = Rebuilt { shards: Vec::new(), records: Vec::with_capacity(len) };
-        Self { rebuilder, material, totals, rebuilt }
+        Self { rebuilder, input, totals, rebuilt }
     }
 
     fn weight(&self, run: Range<usize>) -> Weight {
@@ -109,29 +109,29 @@ impl<'a, R: Records, M: Material<R>> Cutter<'a, R, M> {
         self.rebuilder.limits.weigh(run.len(), after.0 - before.0, after.1 - before.1)
     }
 
-    fn cut(&mut self, run: Range<usize>, brief: &Brief<'_>) {
+    fn cut(&mut self, run: Range<usize>, spec: &RebuildSpec<'_>) {
         if run.len() > 1 && self.weight(run.clone()) > MAX_WEIGHT {
-            self.halve(run, brief);
+            self.halve(run, spec);
         } else {
-            self.build_or_halve(run, brief);
+            self.build_or_halve(run, spec);
         }
     }
 
     /// One key always fits, so this ends.
-    fn build_or_halve(&mut self, run: Range<usize>, brief: &Brief<'_>) {
+    fn build_or_halve(&mut self, run: Range<usize>, spec: &RebuildSpec<'_>) {
         let built = self.rebuilt.records.len();
-        match self.build(run.clone(), brief) {
-            Some(shard) => self.rebuilt.shards.push((brief.fence.clone(), shard)),
+        match self.build(run.clone(), spec) {
+            Some(shard) => self.rebuilt.shards.push((spec.fence.clone(), shard)),
             None => {
                 self.rebuilt.records.truncate(built);
-                if run.len() > 1 { self.halve(run, brief) } else { self.build_or_halve(run, brief) }
+                if run.len() > 1 { self.halve(run, spec) } else { self.build_or_halve(run, spec) }
             }
         }
     }
 
     /// Even keys that arrive in order leave halves. A cut beside the newest would leave a full shard,
     /// which the next outlier would rebuild again.
-    fn halve(&mut self, run: Range<usize>, brief: &Brief<'_>) {
+    fn halve(&mut self, run: Range<usize>, spec: &RebuildSpec<'_>) {
         let (half, mut cuts) = (self.weight(run.clone()).half(), run.start + 1..run.end - 1);
         while !cuts.is_empty() {
             let middle = cuts.start.midpoint(cuts.end);
@@ -142,14 +142,14 @@ impl<'a, R: Records, M: Material<R>> Cutter<'a, R, M> {
             }
         }
         let leeway = 2 * (cuts.start - run.start).min(run.end - cuts.start) / CUT_LEEWAY;
-        let cut = self.material.best_cut(cuts.start - leeway..cuts.start + leeway + 1);
-        let fence = self.material.fence_before(cut);
-        self.cut(run.start..cut, &Brief { end: Some(&fence), ..*brief });
-        self.cut(cut..run.end, &Brief { fence: &fence, ..*brief });
+        let cut = self.input.best_cut(cuts.start - leeway..cuts.start + leeway + 1);
+        let fence = self.input.fence_before(cut);
+        self.cut(run.start..cut, &RebuildSpec { end: Some(&fence), ..*spec });
+        self.cut(cut..run.end, &RebuildSpec { fence: &fence, ..*spec });
     }
 
-    fn build(&mut self, run: Range<usize>, brief: &Brief<'_>) -> Option<Shard<R>> {
-        let (rebuilder, is_settled) = (self.rebuilder, brief.outlook.is_settled(&run));
+    fn build(&mut self, run: Range<usize>, spec: &RebuildSpec<'_>) -> Option<Shard<R>> {
+        let (rebuilder, is_settled) = (self.rebuilder, spec.growth.is_settled(&run));
         let (weight, max_bytes) = (self.weight(run.clone()), rebuilder.limits.arena_bytes());
         let with_room = |amount: usize, least: usize| match (rebuilder.grows_in_place, is_settled) {
             (true, _) => amount,
@@ -164,10 +164,10 @@ impl<'a, R: Records, M: Material<R>> Cutter<'a, R, M> {
             (true, false) => GROWING_LOAD,
             (false, _) => FIXED_LOAD,
         };
-        let blueprint = Blueprint {
+        let shard_spec = ShardSpec {
             pool: &rebuilder.pool,
-            prefix: brief.fence.prefix_up_to(brief.end.map(|end| &**end)),
-            style: brief.style,
+            prefix: spec.fence.prefix_up_to(spec.end.map(|end| &**end)),
+            style: spec.style,
             arena_bytes: &|used| {
                 let fits = run.len() <= 1 || 8 * used <= MAX_ARENA_EIGHTHS * max_bytes;
                 let least = if is_settled { used } else { used + used / 16 };
@@ -180,6 +180,6 @@ impl<'a, R: Records, M: Material<R>> Cutter<'a, R, M> {
             },
             seeds: &|| rebuilder.next_seed(),
         };
-        self.material.build(run.clone(), &blueprint, &mut self.rebuilt.records)
+        self.input.build(run.clone(), &shard_spec, &mut self.rebuilt.records)
     }
 }

@@ -15,21 +15,21 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) use batch::Batch;
-pub(crate) use cutting::{Brief, MAX_WEIGHT, Outlook, Rebuilt};
+pub(crate) use cutting::{Growth, MAX_WEIGHT, RebuildSpec, Rebuilt};
 
 use crate::Options;
 use crate::directory::{Fence, Shards};
 use crate::memory::Pool;
 use crate::record::Record;
 use crate::records::Records;
-use crate::shard::{Blueprint, Limits, Shard, Weight};
+use crate::shard::{Limits, Shard, ShardSpec, Weight};
 use crate::sync::Shared64;
 
 /// A shard lighter than this is rebuilt together with a neighbour.
 const MERGE_BELOW: Weight = Weight::percent(12);
 
 /// The entries that a rebuild works from, in key order.
-pub(crate) trait Material<R> {
+pub(crate) trait RebuildInput<R> {
     fn len(&self) -> usize;
     /// About the bytes that an entry takes in an arena, and outside it.
     fn sizes(&self, index: usize) -> (usize, usize);
@@ -43,7 +43,7 @@ pub(crate) trait Material<R> {
     fn build(
         &self,
         run: Range<usize>,
-        blueprint: &Blueprint<'_>,
+        spec: &ShardSpec<'_>,
         placed: &mut Vec<Record>,
     ) -> Option<Shard<R>>;
     /// Each entry's tag, and the number of the shard and the record that it had. A new one has no tag.

@@ -7,7 +7,7 @@ mod gate;
 mod long_keys;
 mod packed;
 mod plain;
-mod reach;
+mod prefetch_len;
 mod suffix;
 mod usage;
 
@@ -71,7 +71,7 @@ pub(crate) struct Style {
 }
 
 /// A key on its way into a shard.
-pub(crate) struct Arrival<'a> {
+pub(crate) struct NewEntry<'a> {
     pub(crate) key: &'a [u8],
     pub(crate) value: u64,
     /// What a layout that packs has prepared: the key's codes, and the start of its record.
@@ -81,7 +81,7 @@ pub(crate) struct Arrival<'a> {
     pub(crate) is_fetched: bool,
 }
 
-impl<'a> Arrival<'a> {
+impl<'a> NewEntry<'a> {
     #[inline]
     pub(crate) fn new(key: &'a [u8], value: u64, scratch: &'a mut Vec<u8>) -> Self {
         Self { key, value, codes: scratch, front: None, is_fetched: false }
@@ -95,7 +95,7 @@ pub(crate) struct Draft<'a, R> {
     pub(crate) long_key: Option<&'a Arc<[u8]>>,
     pub(crate) value: u64,
     pub(crate) tag: u32,
-    pub(crate) source: Source<'a, R>,
+    pub(crate) codes: KnownCodes<'a, R>,
 }
 
 /// All of a record but its key.
@@ -108,7 +108,7 @@ pub(crate) struct Summary {
 }
 
 /// What a draft's codes may be copied from.
-pub(crate) enum Source<'a, R> {
+pub(crate) enum KnownCodes<'a, R> {
     Nothing,
     Record(&'a R, Record),
     /// Those for all of the key after so many bytes.
@@ -116,7 +116,7 @@ pub(crate) enum Source<'a, R> {
 }
 
 /// What the records of a new shard are to be like.
-pub(crate) struct Order<'a> {
+pub(crate) struct RecordsSpec<'a> {
     pub(crate) pool: &'a Arc<Pool>,
     pub(crate) prefix_len: usize,
     pub(crate) style: &'a Style,
@@ -140,7 +140,7 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
     /// Lays out `drafts` in their order, and appends the record of each to `records`.
     fn build<'a>(
         drafts: impl ExactSizeIterator<Item = Draft<'a, Self>> + Clone,
-        order: &Order<'_>,
+        spec: &RecordsSpec<'_>,
         records: &mut Vec<Record>,
     ) -> Option<Self>;
 
@@ -150,7 +150,7 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
         &self,
         chosen: &[Summary],
         key_lens: &[u16],
-        order: &Order<'_>,
+        spec: &RecordsSpec<'_>,
         records: &mut Vec<Record>,
     ) -> Option<Self>;
 
@@ -178,12 +178,12 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
     fn size(&self, record: Record) -> usize;
 
     /// Does the part of `append` that needs no memory of the shard's, best while some is awaited, and
-    /// starts to fetch any hole that the record will take, unless the arrival `is_fetched`.
-    fn prepare(&self, arrival: &mut Arrival<'_>);
+    /// starts to fetch any hole that the record will take, unless the entry `is_fetched`.
+    fn prepare(&self, entry: &mut NewEntry<'_>);
 
-    /// Writes a record for a prepared arrival, which nothing links to yet. If the arena is full, fails
+    /// Writes a record for a prepared entry, which nothing links to yet. If the arena is full, fails
     /// with its size.
-    fn append<'a, A: Access<'a>>(&self, arrival: &mut Arrival<'_>) -> Result<Record, usize>;
+    fn append<'a, A: Access<'a>>(&self, entry: &mut NewEntry<'_>) -> Result<Record, usize>;
 
     /// Returns the record that the key has afterwards, which is new if the value needs a wider one.
     /// If the arena has no room for that, fails with its size.

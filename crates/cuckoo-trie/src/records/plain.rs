@@ -11,8 +11,8 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::long_keys::LongKeys;
-use super::reach::Reach;
-use super::{Arrival, Draft, Order, Records, Style, Suffix, Summary, Usage, long_bytes};
+use super::prefetch_len::PrefetchLen;
+use super::{Draft, NewEntry, Records, RecordsSpec, Style, Suffix, Summary, Usage, long_bytes};
 use crate::access::{Access, Version};
 use crate::memory::Arena;
 use crate::record::Record;
@@ -48,7 +48,7 @@ impl Body<'_> {
 pub struct Plain {
     arena: Arena,
     prefix_len: usize,
-    reach: Reach,
+    prefetch_len: PrefetchLen,
     long_keys: LongKeys,
     usage: OwnLine<Usage>,
 }
@@ -102,7 +102,7 @@ impl Plain {
     /// Lays out keys with their values and tags, and appends the record of each to `records`.
     fn lay_out<'a>(
         entries: impl ExactSizeIterator<Item = (Body<'a>, u64, u32)> + Clone,
-        order: &Order<'_>,
+        spec: &RecordsSpec<'_>,
         records: &mut Vec<Record>,
     ) -> Option<Self> {
         let (used, long) = entries.clone().fold((HEAD_BYTES, 0), |(used, long), (body, ..)| {
@@ -110,9 +110,9 @@ impl Plain {
             (used + body.size(), long + more)
         });
         let built = Self {
-            arena: Arena::new(order.pool, (order.room)(used)?, &[]),
-            prefix_len: order.prefix_len,
-            reach: Reach::new(used, entries.len()),
+            arena: Arena::new(spec.pool, (spec.room)(used)?, &[]),
+            prefix_len: spec.prefix_len,
+            prefetch_len: PrefetchLen::new(used, entries.len()),
             long_keys: LongKeys::default(),
             usage: OwnLine(Usage::new(entries.len(), used, long)),
         };
@@ -138,28 +138,28 @@ impl Records for Plain {
 
     fn build<'a>(
         drafts: impl ExactSizeIterator<Item = Draft<'a, Self>> + Clone,
-        order: &Order<'_>,
+        spec: &RecordsSpec<'_>,
         records: &mut Vec<Record>,
     ) -> Option<Self> {
         let entries = drafts.map(|draft| {
-            let inline = || Body::Inline(&draft.key[order.prefix_len..]);
+            let inline = || Body::Inline(&draft.key[spec.prefix_len..]);
             (draft.long_key.cloned().map_or_else(inline, Body::Long), draft.value, draft.tag)
         });
-        Self::lay_out(entries, order, records)
+        Self::lay_out(entries, spec, records)
     }
 
     fn excerpt(
         &self,
         chosen: &[Summary],
         _: &[u16],
-        order: &Order<'_>,
+        spec: &RecordsSpec<'_>,
         records: &mut Vec<Record>,
     ) -> Option<Self> {
         let entries = chosen.iter().map(|&Summary { value, tag, record, .. }| {
-            let suffix = &self.bytes(record)[order.prefix_len - self.prefix_len..];
+            let suffix = &self.bytes(record)[spec.prefix_len - self.prefix_len..];
             (Body::Inline(suffix), value, tag)
         });
-        Self::lay_out(entries, order, records)
+        Self::lay_out(entries, spec, records)
     }
 
     fn copied(&self) -> Self {
@@ -225,11 +225,11 @@ impl Records for Plain {
     }
 
     #[inline]
-    fn prepare(&self, _: &mut Arrival<'_>) {}
+    fn prepare(&self, _: &mut NewEntry<'_>) {}
 
     #[inline]
-    fn append<'a, A: Access<'a>>(&self, arrival: &mut Arrival<'_>) -> Result<Record, usize> {
-        let (key, suffix) = (arrival.key, &arrival.key[self.prefix_len..]);
+    fn append<'a, A: Access<'a>>(&self, entry: &mut NewEntry<'_>) -> Result<Record, usize> {
+        let (key, suffix) = (entry.key, &entry.key[self.prefix_len..]);
         let is_long = key.len() > Self::MAX_INLINE_KEY;
         let size = size_for(if is_long { 0 } else { suffix.len() });
         let at = self.usage().reserve::<A>(size, self.arena.len()).ok_or(size)?;
@@ -239,7 +239,7 @@ impl Records for Plain {
         } else {
             Body::Inline(suffix)
         };
-        Ok(self.write(at, body, arrival.value))
+        Ok(self.write(at, body, entry.value))
     }
 
     #[inline]
@@ -267,7 +267,7 @@ impl Records for Plain {
 
     #[inline]
     fn prefetch(&self, record: Record) {
-        self.reach.prefetch(&self.arena, Self::offset(record));
+        self.prefetch_len.prefetch(&self.arena, Self::offset(record));
     }
 
     fn reallocate_long_keys(&mut self) {

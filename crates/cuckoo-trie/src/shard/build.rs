@@ -6,10 +6,11 @@
 use std::sync::Arc;
 
 use super::Shard;
-use crate::hints::{Bounds, DepthTally, Depths, Spread, Stretches};
+use super::bounds::Bounds;
+use crate::hints::{DepthTally, Depths, Landmarks, Stretches};
 use crate::memory::Pool;
 use crate::record::Record;
-use crate::records::{Draft, Order, PackedKey, Records, Style};
+use crate::records::{Draft, PackedKey, Records, RecordsSpec, Style};
 use crate::table::{
     Children, Colour, Fingerprint, GROUPS, Name, Node, Plan, Symbol, Table, group_of,
 };
@@ -25,7 +26,7 @@ pub(crate) trait Sorted<R> {
 }
 
 /// What a new shard is to be like.
-pub(crate) struct Blueprint<'a> {
+pub(crate) struct ShardSpec<'a> {
     pub(crate) pool: &'a Arc<Pool>,
     /// What every key that belongs in the shard starts with.
     pub(crate) prefix: &'a [u8],
@@ -39,13 +40,13 @@ pub(crate) struct Blueprint<'a> {
     pub(crate) seeds: &'a dyn Fn() -> u64,
 }
 
-impl Blueprint<'_> {
+impl ShardSpec<'_> {
     /// For the records of `len` entries. Where most values are equal, the median of three is likely
     /// that value.
-    pub(super) fn order(&self, len: usize, value: impl Fn(usize) -> u64) -> Order<'_> {
+    pub(super) fn records_spec(&self, len: usize, value: impl Fn(usize) -> u64) -> RecordsSpec<'_> {
         let mut some = [1, 3, 5].map(|sixth| if len > 0 { value(len * sixth / 6) } else { 0 });
         some.sort_unstable();
-        Order {
+        RecordsSpec {
             pool: self.pool,
             prefix_len: self.prefix.len(),
             style: self.style,
@@ -66,23 +67,23 @@ impl<R: Records> Shard<R> {
     /// Builds a shard and appends each entry's record to `placed`. Returns `None` if they do not fit.
     pub(crate) fn build(
         entries: &impl Sorted<R>,
-        blueprint: &Blueprint<'_>,
+        spec: &ShardSpec<'_>,
         placed: &mut Vec<Record>,
     ) -> Option<Self> {
-        let (pool, prefix) = (blueprint.pool, blueprint.prefix);
-        let order = blueprint.order(entries.len(), |index| entries.value(index));
+        let (pool, prefix) = (spec.pool, spec.prefix);
+        let records_spec = spec.records_spec(entries.len(), |index| entries.value(index));
         let (first, drafts) = (placed.len(), (0..entries.len()).map(|index| entries.draft(index)));
-        let records = R::build(drafts, &order, placed)?;
+        let records = R::build(drafts, &records_spec, placed)?;
         let placed = &placed[first..];
 
         let nodes = count_nodes(entries, prefix.len());
-        let mut slots = (blueprint.slots)(nodes);
+        let mut slots = (spec.slots)(nodes);
         let (table, depths) = (0..MAX_SEEDS).find_map(|_| {
-            let mut writer = NodeWriter::new(Plan::new(slots, (blueprint.seeds)()), nodes);
+            let mut writer = NodeWriter::new(Plan::new(slots, (spec.seeds)()), nodes);
             slots = more_room(slots);
             let (root, depths) = writer.write(entries, prefix.len(), placed)?;
             Some((
-                writer.plan.finish(root, writer.nodes.into_iter().rev(), pool, blueprint.cells)?,
+                writer.plan.finish(root, writer.nodes.into_iter().rev(), pool, spec.cells)?,
                 depths,
             ))
         })?;
@@ -103,7 +104,7 @@ impl<R: Records> Shard<R> {
             number: 0,
             writes: 0,
             depths,
-            spread: Spread::survey(sorted, start),
+            landmarks: Landmarks::survey(sorted, start),
             stretches: Stretches::new(&records, sorted),
             bounds: Bounds::new(values),
             table,

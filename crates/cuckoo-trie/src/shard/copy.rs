@@ -10,9 +10,9 @@ use crate::record::Record;
 use crate::records::Records;
 use crate::table::{Children, Colour, GROUPS, Name, Node, Plan, Symbol, Table, group_of};
 
-/// An old node.
+/// A node of the old shard.
 #[derive(Clone, Copy, Default)]
-struct Source {
+struct OldNode {
     node: Node,
     hash: u32,
     /// The old rank of its first key.
@@ -21,7 +21,7 @@ struct Source {
     depth: u16,
 }
 
-impl Source {
+impl OldNode {
     /// Enough to name the nodes below.
     #[inline]
     fn name(&self) -> Name {
@@ -58,9 +58,9 @@ pub(super) struct NodeCopier<'a, R> {
     /// What the prefix gains, and so every depth loses.
     gained: usize,
     plan: &'a mut Plan,
-    nodes: Sieve<(Name, Node)>,
-    /// The sources that are no leaves, each with the index of the new node that has its name.
-    inner: Sieve<(Source, u16)>,
+    nodes: BranchlessList<(Name, Node)>,
+    /// The old nodes that are no leaves, each with the index of the new node that has its name.
+    inner: BranchlessList<(OldNode, u16)>,
     /// The bytes that the last descent passed.
     passed: Vec<u8>,
     buffer: Vec<u8>,
@@ -68,12 +68,12 @@ pub(super) struct NodeCopier<'a, R> {
 }
 
 /// A list to which an item is added without a branch, since it is written down even if unwanted.
-struct Sieve<T> {
+struct BranchlessList<T> {
     room: Vec<T>,
     len: usize,
 }
 
-impl<T: Copy> Sieve<T> {
+impl<T: Copy> BranchlessList<T> {
     fn new(most: usize, blank: T) -> Self {
         Self { room: vec![blank; most + 1], len: 0 }
     }
@@ -100,8 +100,8 @@ impl<'a, R: Records> NodeCopier<'a, R> {
             old,
             before,
             gained: prefix_len.checked_sub(old.prefix.len()).expect("the range is no wider"),
-            nodes: Sieve::new(keys + inner, (plan.hasher().root(), Node::default())),
-            inner: Sieve::new(inner, Default::default()),
+            nodes: BranchlessList::new(keys + inner, (plan.hasher().root(), Node::default())),
+            inner: BranchlessList::new(inner, Default::default()),
             plan,
             passed: Vec::new(),
             buffer: Vec::new(),
@@ -136,15 +136,15 @@ impl<'a, R: Records> NodeCopier<'a, R> {
         self.tally.count(usize::from(old_depth) - self.gained, node.is_leaf(), node.leaves());
     }
 
-    /// The new rank of the first key below a source, and that after the last.
+    /// The new rank of the first key below an old node, and that after the last.
     #[inline(always)]
-    fn ranks(&self, source: &Source) -> (u16, u16) {
+    fn ranks(&self, source: &OldNode) -> (u16, u16) {
         let rank = usize::from(source.rank);
         (self.before[rank], self.before[rank + source.node.leaves()])
     }
 
     #[inline(always)]
-    fn is_whole(&self, source: &Source) -> bool {
+    fn is_whole(&self, source: &OldNode) -> bool {
         let (start, end) = self.ranks(source);
         usize::from(end - start) == source.node.leaves()
     }
@@ -155,7 +155,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
         let (name, gained) = (self.plan.hasher().root(), self.gained);
         let old = Exclusive::run(|access| self.old.root(access));
         let lowest =
-            self.descend(Source { node: old.node, hash: old.name.hash, rank: 0, depth: 0 });
+            self.descend(OldNode { node: old.node, hash: old.name.hash, rank: 0, depth: 0 });
         if lowest.node.is_branch() && usize::from(lowest.depth) == gained {
             return self.branch(&lowest, name);
         }
@@ -173,9 +173,9 @@ impl<'a, R: Records> NodeCopier<'a, R> {
         Some(self.plan.branch(root, Children::default().with(symbol), &leaves))
     }
 
-    /// The lowest node that has all of a source's keys that stay.
+    /// The lowest node that has all of an old node's keys that stay.
     #[inline(always)]
-    fn descend(&mut self, mut source: Source) -> Source {
+    fn descend(&mut self, mut source: OldNode) -> OldNode {
         let (old, ranks) = (self.old, self.ranks(&source));
         self.passed.clear();
         while !source.node.is_leaf() {
@@ -204,7 +204,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
 
     /// The node with this new name, from which the last descent led to `lowest`.
     #[inline(always)]
-    fn leading_to(&mut self, lowest: &Source, name: Name) -> Option<Node> {
+    fn leading_to(&mut self, lowest: &OldNode, name: Name) -> Option<Node> {
         if lowest.node.is_leaf() {
             return Some(lowest.node.with_max(Record(self.ranks(lowest).0)));
         }
@@ -220,7 +220,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
 
     /// The branch with this new name. Its children are added, as drafts unless they are leaves.
     #[inline(always)]
-    fn branch(&mut self, source: &Source, name: Name) -> Option<Node> {
+    fn branch(&mut self, source: &OldNode, name: Name) -> Option<Node> {
         let (colour, (start, end)) = (self.plan.colour(name)?, self.ranks(source));
         let (first, first_inner) = (self.nodes.len, self.inner.len);
         self.add_children(source, name, colour);
@@ -233,7 +233,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
 
     /// What a child is, and whether it stays, are coin tosses. So nothing here branches on them.
     #[inline(never)]
-    fn add_children(&mut self, branch: &Source, name: Name, colour: Colour) {
+    fn add_children(&mut self, branch: &OldNode, name: Name, colour: Colour) {
         let mut start = self.before[usize::from(branch.rank)];
         for (symbol, child) in branch.children(&self.old.table) {
             let end = self.before[usize::from(child.rank) + child.node.leaves()];

@@ -6,7 +6,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::Shard;
-use super::build::{Blueprint, MAX_SEEDS, more_room};
+use super::build::{MAX_SEEDS, ShardSpec, more_room};
 use super::copy::{Copied, NodeCopier};
 use crate::record::Record;
 use crate::records::{Records, Summary};
@@ -54,44 +54,48 @@ impl<'a, R: Records> Choice<'a, R> {
     pub(crate) fn build(
         &self,
         run: Range<usize>,
-        blueprint: &Blueprint<'_>,
+        spec: &ShardSpec<'_>,
         placed: &mut Vec<Record>,
     ) -> Option<Shard<R>> {
         let (old, entries, first) = (self.shard, &self.entries[run.clone()], placed.len());
         let (start, len) = (run.start as u16, run.len() as u16);
         let before: Vec<_> =
             self.before.iter().map(|all| all.saturating_sub(start).min(len)).collect();
-        let order = blueprint.order(entries.len(), |index| entries[index].value);
+        let records_spec = spec.records_spec(entries.len(), |index| entries[index].value);
 
         // A guess that is a little low seldom calls for other hashes.
         let guess = old.table.nodes() * entries.len() / old.len().max(1) * 15 / 16;
-        let (mut slots, mut records) = ((blueprint.slots)(guess), None);
+        let (mut slots, mut records) = ((spec.slots)(guess), None);
         for attempt in 0..=MAX_SEEDS {
-            let mut plan = Plan::new(slots, (blueprint.seeds)());
-            let copier = NodeCopier::new(old, &before, blueprint.prefix.len(), &mut plan);
+            let mut plan = Plan::new(slots, (spec.seeds)());
+            let copier = NodeCopier::new(old, &before, spec.prefix.len(), &mut plan);
             let Some(Copied { root, nodes, depths }) =
                 copier.copy(entries.first().map(|entry| entry.record))
             else {
                 slots = more_room(slots);
                 continue;
             };
-            slots = (blueprint.slots)(nodes.len()).max(if attempt == 0 { 0 } else { slots });
+            slots = (spec.slots)(nodes.len()).max(if attempt == 0 { 0 } else { slots });
             if !plan.resize(slots) {
                 continue;
             }
             if records.is_none() {
-                records =
-                    Some(old.records.excerpt(entries, &key_lens(&nodes, len), &order, placed)?);
+                records = Some(old.records.excerpt(
+                    entries,
+                    &key_lens(&nodes, len),
+                    &records_spec,
+                    placed,
+                )?);
             }
             let placed = &placed[first..];
             let locate = |node: Node| {
                 node.with_max(*placed.get(usize::from(node.max().0)).unwrap_or(&Record::HEAD))
             };
             let nodes = nodes.into_iter().map(|(name, node)| (name, locate(node)));
-            if let Some(table) = plan.finish(locate(root), nodes, blueprint.pool, blueprint.cells) {
+            if let Some(table) = plan.finish(locate(root), nodes, spec.pool, spec.cells) {
                 let values = entries.iter().map(|entry| entry.value);
                 let contents = (records?, placed, values);
-                return Some(Shard::assemble(blueprint.prefix, contents, table, depths));
+                return Some(Shard::assemble(spec.prefix, contents, table, depths));
             }
             slots = more_room(slots);
         }

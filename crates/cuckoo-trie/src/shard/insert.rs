@@ -28,13 +28,13 @@ use super::Shard;
 use super::ancestors::Change;
 use super::path::Path;
 use super::room::{Limits, Shortage};
-use super::saved_walk::Taken;
+use super::saved_walk::ValidWalk;
 use super::step::Step;
 use super::walk::Stop;
 use crate::access::{Access, Conflict};
 use crate::arch;
 use crate::record::Record;
-use crate::records::Arrival;
+use crate::records::NewEntry;
 use crate::records::Records;
 use crate::table::{
     Claim, Colour, Fingerprint, GROUPS, MAX_SHORT_JUMP, Name, Node, Slot, Symbol, group_of,
@@ -68,23 +68,23 @@ impl<R: Records> Shard<R> {
     #[inline]
     pub(crate) fn insert<'a, A: Access<'a>>(
         &'a self,
-        arrival: &mut Arrival<'_>,
-        mut taken: Option<Taken<'_>>,
+        entry: &mut NewEntry<'_>,
+        mut saved: Option<ValidWalk<'_>>,
         limits: &Limits,
     ) -> Insertion {
         arch::prefetch_line(self.records.usage());
-        if let Some(shortage) = self.foreseen_shortage::<A>(arrival.key.len(), limits) {
+        if let Some(shortage) = self.foreseen_shortage::<A>(entry.key.len(), limits) {
             return self
-                .lookup::<A>(arrival.key)
+                .lookup::<A>(entry.key)
                 .map_or(Insertion::Full(shortage), Insertion::Present);
         }
-        if !arrival.is_fetched {
-            self.prefetch_path(self.suffix_of(arrival.key));
-            self.prefetch_for_insert(self.suffix_of(arrival.key));
+        if !entry.is_fetched {
+            self.prefetch_path(self.suffix_of(entry.key));
+            self.prefetch_for_insert(self.suffix_of(entry.key));
         }
-        self.records.prepare(arrival);
+        self.records.prepare(entry);
         for _ in 0..MAX_MOVES {
-            let outcome = A::run(|access| match self.try_insert(access, arrival, taken.take()) {
+            let outcome = A::run(|access| match self.try_insert(access, entry, saved.take()) {
                 Err(Refusal::Conflict) => Err(Conflict),
                 outcome => Ok(outcome),
             });
@@ -102,16 +102,16 @@ impl<R: Records> Shard<R> {
     fn try_insert<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        arrival: &mut Arrival<'_>,
-        taken: Option<Taken<'_>>,
+        entry: &mut NewEntry<'_>,
+        saved: Option<ValidWalk<'_>>,
     ) -> Result<Insertion, Refusal> {
-        let suffix = self.suffix_of(arrival.key);
+        let suffix = self.suffix_of(entry.key);
         let mut room = Path::new();
-        let (path, step, stop) = self.descend(access, suffix, taken, &mut room)?;
+        let (path, step, stop) = self.descend(access, suffix, saved, &mut room)?;
         let record = match stop {
             Stop::NoChild => {
                 let symbol = Symbol::at(suffix, step.depth());
-                let guesses = !R::PACKS && !arrival.is_fetched && self.has_guessable_siblings();
+                let guesses = !R::PACKS && !entry.is_fetched && self.has_guessable_siblings();
                 let next_sibling =
                     guesses.then(|| self.prefetch_next_sibling(&step, symbol)).flatten();
                 let predecessor = self.predecessor(access, suffix, path, &step, stop)?;
@@ -123,11 +123,11 @@ impl<R: Records> Shard<R> {
                     self.table.hasher().child(step.name, symbol),
                     &[],
                 )?;
-                self.add_leaf(access, arrival, path, &step, claim, predecessor)?
+                self.add_leaf(access, entry, path, &step, claim, predecessor)?
             }
             Stop::Diverged { at, theirs } => {
                 let predecessor = self.predecessor(access, suffix, path, &step, stop)?;
-                self.fork(access, arrival, path, &step, (at, theirs), predecessor)?
+                self.fork(access, entry, path, &step, (at, theirs), predecessor)?
             }
             Stop::Leaf(known) => {
                 let other = step.node.max();
@@ -149,7 +149,7 @@ impl<R: Records> Shard<R> {
                 } else {
                     predecessor
                 });
-                self.fork(access, arrival, path, &step, (at, theirs), predecessor)?
+                self.fork(access, entry, path, &step, (at, theirs), predecessor)?
             }
         };
         Ok(Insertion::Added(record))
@@ -172,13 +172,13 @@ impl<R: Records> Shard<R> {
     fn add_leaf<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        arrival: &mut Arrival<'_>,
+        entry: &mut NewEntry<'_>,
         path: &[Step],
         branch: &Step,
         claim: Claim<'a>,
         predecessor: Record,
     ) -> Result<Record, Refusal> {
-        let suffix = self.suffix_of(arrival.key);
+        let suffix = self.suffix_of(entry.key);
         let symbol = Symbol::at(suffix, branch.depth());
         self.lock_for_insert(access, path, branch, predecessor)?;
 
@@ -187,8 +187,8 @@ impl<R: Records> Shard<R> {
             None => self.widen::<A>(branch).and_then(|wide| self.table.toggled(wide, symbol)),
         };
         let toggled = toggled.ok_or(Refusal::ShardFull(Shortage::Cells))?;
-        let record = self.enlist::<A>(arrival, path, predecessor, branch.depth() + 1, 1)?;
-        let leaf = Node::leaf(record, Fingerprint::of(arrival.key));
+        let record = self.add_record::<A>(entry, path, predecessor, branch.depth() + 1, 1)?;
+        let leaf = Node::leaf(record, Fingerprint::of(entry.key));
         claim.fill(leaf.with_parent(branch.node.colour()));
         let change = Change::added(record, predecessor);
         self.table.overwrite(
@@ -223,13 +223,13 @@ impl<R: Records> Shard<R> {
     fn fork<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        arrival: &mut Arrival<'_>,
+        entry: &mut NewEntry<'_>,
         path: &[Step],
         old: &Step,
         (at, theirs): (usize, Symbol),
         predecessor: Record,
     ) -> Result<Record, Refusal> {
-        let suffix = self.suffix_of(arrival.key);
+        let suffix = self.suffix_of(entry.key);
         let ours = Symbol::at(suffix, at);
         let shared = suffix.get(old.depth()..at).ok_or(Conflict)?;
         let fork_name = self.table.hasher().descendant(old.name, shared);
@@ -267,8 +267,8 @@ impl<R: Records> Shard<R> {
         self.lock_for_insert(access, path, old, predecessor)?;
 
         let added = 1 + i32::from(adopted.is_none()) + i32::from(fork_claim.is_some());
-        let record = self.enlist::<A>(arrival, path, predecessor, at + 1, added)?;
-        our_claim.fill(Node::leaf(record, Fingerprint::of(arrival.key)).with_parent(colour));
+        let record = self.add_record::<A>(entry, path, predecessor, at + 1, added)?;
+        our_claim.fill(Node::leaf(record, Fingerprint::of(entry.key)).with_parent(colour));
         their_claim.fill(rest.with_parent(colour));
         let mut top = Node::fork(colour, ours, theirs)
             .with_max(if ours > theirs { record } else { old.node.max() })
@@ -322,21 +322,21 @@ impl<R: Records> Shard<R> {
 
     /// Writes the new record, links it in, and updates the nodes of `path` and the counters.
     #[inline(always)]
-    fn enlist<'a, A: Access<'a>>(
+    fn add_record<'a, A: Access<'a>>(
         &'a self,
-        arrival: &mut Arrival<'_>,
+        entry: &mut NewEntry<'_>,
         path: &[Step],
         predecessor: Record,
         leaf_depth: usize,
         added_nodes: i32,
     ) -> Result<Record, Refusal> {
-        let appended = self.records.append::<A>(arrival);
+        let appended = self.records.append::<A>(entry);
         let record = appended.map_err(|bytes| Refusal::ShardFull(Shortage::Arena(bytes)))?;
         self.depths.sample_leaf(self.records.usage().count_keys::<A>(1), leaf_depth);
         self.table.count_nodes::<A>(added_nodes);
         self.update_ancestors::<A>(
             path,
-            self.suffix_of(arrival.key),
+            self.suffix_of(entry.key),
             Change::added(record, predecessor),
         );
         self.records.link_after(predecessor, record);

@@ -4,14 +4,15 @@
 //! rest, the suffix. Every function here that takes a key expects one of the range.
 
 mod ancestors;
+mod bounds;
 mod build;
 mod check;
 mod copy;
 mod excerpt;
-mod guess;
 mod insert;
 mod lookup;
 mod path;
+mod prefetch;
 mod rank;
 mod remove;
 mod rewrite;
@@ -23,17 +24,18 @@ mod walk;
 
 use smallvec::SmallVec;
 
-pub(crate) use build::{Blueprint, Sorted};
+pub(crate) use build::{ShardSpec, Sorted};
 pub(crate) use excerpt::Choice;
-pub(crate) use guess::Lead;
 pub(crate) use insert::Insertion;
+pub(crate) use prefetch::NextRead;
 pub(crate) use room::{Limits, Shortage, Weight};
-pub(crate) use saved_walk::{Prefetched, Walk};
+pub(crate) use saved_walk::{Prefetched, SavedWalk};
 
-use crate::hints::{Bounds, Depths, Spread, Stretches};
+use crate::hints::{Depths, Landmarks, Stretches};
 use crate::record::Record;
 use crate::records::{PackedKey, Records};
 use crate::table::Table;
+use bounds::Bounds;
 
 /// What a walk needs comes first. What reading an entry needs follows, in two lines.
 #[repr(C)]
@@ -49,7 +51,7 @@ pub(crate) struct Shard<R> {
     prefix: SmallVec<[u8; 32]>,
     records: R,
     bounds: Bounds,
-    spread: Option<Spread>,
+    landmarks: Option<Landmarks>,
 }
 
 impl<R: Records> Shard<R> {
@@ -141,7 +143,7 @@ impl<R: Records> Clone for Shard<R> {
             depths: self.depths.clone(),
             table: self.table.clone(),
             records: self.records.copied(),
-            spread: self.spread.clone(),
+            landmarks: self.landmarks.clone(),
             stretches: self.stretches.clone(),
             bounds: self.bounds.clone(),
             prefix: self.prefix.clone(),

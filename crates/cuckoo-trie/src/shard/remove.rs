@@ -19,9 +19,9 @@
 use super::Shard;
 use super::ancestors::Change;
 use super::path::Path;
-use super::saved_walk::{Prefetched, Taken};
+use super::saved_walk::{Prefetched, ValidWalk};
 use super::step::Step;
-use super::walk::Trail;
+use super::walk::WalkEnd;
 use crate::access::{Access, Attempt, Conflict, Exclusive};
 use crate::arch;
 use crate::record::Record;
@@ -108,20 +108,21 @@ impl<R: Records> Shard<R> {
     fn try_remove<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,
-        (suffix, taken): (&[u8], Option<Taken<'_>>),
+        (suffix, saved): (&[u8], Option<ValidWalk<'_>>),
         is_wanted: impl Fn(Node) -> bool,
         accepts: impl Fn(&mut A, Record) -> bool,
     ) -> Attempt<Option<Node>> {
         let mut room = Path::new();
-        let (path, Trail { step: leaf, .. }) = self.trail(access, suffix, taken, &mut room)?;
+        let (path, WalkEnd { step: leaf, .. }) =
+            self.follow_or_reuse(access, suffix, saved, &mut room)?;
         let (true, Some((branch, mut path))) = (leaf.node.is_leaf(), path.split_last()) else {
             return access.validate().map(|()| None);
         };
         let record = leaf.node.max();
         self.records.prefetch(record);
         let gone = leaf.name.symbol;
-        let heir = self.table.only_sibling(branch.node, gone).filter(|_| !path.is_empty());
-        if let Some(symbol) = heir {
+        let survivor = self.table.only_sibling(branch.node, gone).filter(|_| !path.is_empty());
+        if let Some(symbol) = survivor {
             self.table.prefetch_node(self.table.hasher().child(branch.name, symbol));
         }
         if !is_wanted(leaf.node) {
@@ -138,7 +139,7 @@ impl<R: Records> Shard<R> {
             return Ok(None);
         }
         let change = Change::removed(record, predecessor);
-        if let Some(symbol) = heir {
+        if let Some(symbol) = survivor {
             self.collapse(access, &mut path, branch, symbol, suffix)?;
         } else {
             let toggled = self.table.toggled(branch.node, gone).ok_or(Conflict)?;
@@ -166,51 +167,52 @@ impl<R: Records> Shard<R> {
         symbol: Symbol,
         suffix: &[u8],
     ) -> Attempt<()> {
-        let heir = self.listed_child(access, branch, symbol)?;
+        let survivor = self.listed_child(access, branch, symbol)?;
         let under_jump = path.last().is_some_and(|step| step.node.is_jump());
         let top = if under_jump { path.split_off_last().ok_or(Conflict)? } else { branch };
-        let replacement = if heir.node.is_leaf() {
-            heir.node
+        let replacement = if survivor.node.is_leaf() {
+            survivor.node
         } else {
             Self::joined_jump(
                 suffix.get(top.depth()..branch.depth()).ok_or(Conflict)?,
                 symbol,
-                heir.node,
+                survivor.node,
             )?
         };
-        self.table.lock_slot(access, heir.slot)?;
+        self.table.lock_slot(access, survivor.slot)?;
         self.table.lock_slot(access, top.slot)?;
         access.validate()?;
 
         self.table.overwrite(top.slot, replacement.with_parent(top.node.parent()));
-        if heir.node.is_branch() {
-            self.table.overwrite(heir.slot, heir.node.with_parent(Colour::NONE));
+        if survivor.node.is_branch() {
+            self.table.overwrite(survivor.slot, survivor.node.with_parent(Colour::NONE));
         } else {
-            self.table.vacate::<A>(heir.slot);
+            self.table.vacate::<A>(survivor.slot);
         }
         if under_jump {
             self.table.vacate::<A>(branch.slot);
         }
         self.table.release_cells::<A>(branch.node);
-        if heir.node.is_leaf() {
+        if survivor.node.is_leaf() {
             self.depths.sample_leaf(self.len(), top.depth());
         }
         Ok(())
     }
 
-    /// A jump over `above`, `symbol`, and whatever `heir` jumps over.
-    fn joined_jump(above: &[u8], symbol: Symbol, heir: Node) -> Attempt<Node> {
-        let below = if heir.is_jump() { heir.jump_len() } else { 0 };
+    /// A jump over `above`, `symbol`, and whatever `survivor` jumps over.
+    fn joined_jump(above: &[u8], symbol: Symbol, survivor: Node) -> Attempt<Node> {
+        let below = if survivor.is_jump() { survivor.jump_len() } else { 0 };
         let len = above.len() + 1 + below;
         if len > MAX_SHORT_JUMP {
-            return Ok(Node::long_jump(len, heir));
+            return Ok(Node::long_jump(len, survivor));
         }
         let mut bytes = [0; MAX_SHORT_JUMP];
         bytes[..above.len()].copy_from_slice(above);
         bytes[above.len()] = symbol.byte().ok_or(Conflict)?;
-        if heir.is_jump() {
-            bytes[len - below..len].copy_from_slice(&heir.jump_bytes().ok_or(Conflict)?[..below]);
+        if survivor.is_jump() {
+            bytes[len - below..len]
+                .copy_from_slice(&survivor.jump_bytes().ok_or(Conflict)?[..below]);
         }
-        Ok(Node::jump(&bytes[..len], heir))
+        Ok(Node::jump(&bytes[..len], survivor))
     }
 }

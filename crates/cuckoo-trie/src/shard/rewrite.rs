@@ -4,16 +4,16 @@ use super::ancestors::Change;
 use super::path::Path;
 use super::{Shard, Shortage};
 use crate::access::Exclusive;
-use crate::hints::Spread;
+use crate::hints::Landmarks;
 use crate::record::Record;
 use crate::records::Records;
 
 impl<R: Records> Shard<R> {
     /// Takes note of a new record and its value.
     #[inline]
-    pub(crate) fn note_arrival(&mut self, record: Record, value: u64) {
+    pub(crate) fn note_insert(&mut self, record: Record, value: u64) {
         self.bounds.cover(record, value);
-        self.spread.take_if(Spread::is_outdated_by_arrival);
+        self.landmarks.take_if(Landmarks::is_outdated_by_insert);
     }
 
     /// Frees a record that has been removed, whose key had `key_len` bytes.

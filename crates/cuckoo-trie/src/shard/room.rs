@@ -170,7 +170,7 @@ impl<R: Records> Shard<R> {
         self.records.arena().len() + self.records.usage().long_live()
     }
 
-    /// All that the shard has allocated, but for the bounds of its runs.
+    /// All that the shard has allocated, but for the bounds of its blocks.
     pub(crate) fn bytes(&self) -> usize {
         // Two leases, and the header with its reference count.
         let fixed = 128 + size_class(size_of::<Self>() + align_of::<Self>());

@@ -54,8 +54,8 @@ impl<R: Records> Shard<R> {
     fn place_of<'a>(&'a self, access: &mut impl Access<'a>, key: &[u8]) -> Attempt<Place> {
         let suffix = self.suffix_of(key);
         let prefetch_around = |record| self.stretches.prefetch_around(&self.records, record);
-        if let Some(spread) = &self.spread {
-            prefetch_around(spread.estimate(suffix));
+        if let Some(landmarks) = &self.landmarks {
+            prefetch_around(landmarks.estimate(suffix));
         }
         let mut room = Path::new();
         let (path, step, stop) = self.walk(access, suffix, &mut room)?;

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::Shard;
 use super::path::Path;
-use super::saved_walk::Taken;
+use super::saved_walk::ValidWalk;
 use super::step::Step;
 use crate::access::{Access, Attempt, Conflict, Exclusive};
 use crate::hints::each_name;
@@ -29,7 +29,7 @@ pub(super) enum Stop {
 
 /// Where a walk that trusts long jumps has got to.
 #[derive(Clone, Copy)]
-pub(super) struct Trail {
+pub(super) struct WalkEnd {
     pub(super) step: Step,
     /// `None` at a long jump that leads the key nowhere.
     pub(super) stop: Option<Stop>,
@@ -71,10 +71,11 @@ impl<R: Records> Shard<R> {
         &'a self,
         access: &mut A,
         suffix: &[u8],
-        taken: Option<Taken<'p>>,
+        saved: Option<ValidWalk<'p>>,
         room: &'p mut Path,
     ) -> Attempt<(&'p [Step], Step, Stop)> {
-        let (path, Trail { step, stop, unread }) = self.trail(access, suffix, taken, room)?;
+        let (path, WalkEnd { step, stop, unread }) =
+            self.follow_or_reuse(access, suffix, saved, room)?;
         // A key that has all the bytes up to the end of a jump has passed through each before it.
         let checked = match (stop, unread) {
             (Some(stop), None) => Some(stop),
@@ -123,7 +124,7 @@ impl<R: Records> Shard<R> {
         access: &mut A,
         suffix: &[u8],
         mut passed: impl FnMut(Step),
-    ) -> Attempt<Trail> {
+    ) -> Attempt<WalkEnd> {
         let (mut step, mut unread) = (self.root(access)?, None);
         let stop = 'walk: loop {
             while step.node.is_branch() {
@@ -153,7 +154,7 @@ impl<R: Records> Shard<R> {
             unread = if is_long { Some((step.node.max(), end)) } else { unread };
             passed(std::mem::replace(&mut step, next));
         };
-        Ok(Trail { step, stop, unread })
+        Ok(WalkEnd { step, stop, unread })
     }
 
     /// Goes back from `last` to the first jump whose bytes `suffix` lacks, after a walk has landed on

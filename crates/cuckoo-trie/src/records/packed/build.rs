@@ -9,8 +9,8 @@ use crate::codec::Codec;
 use crate::memory::{Arena, Tail};
 use crate::record::Record;
 use crate::records::long_keys::LongKeys;
-use crate::records::reach::Reach;
-use crate::records::{Draft, Order, Records, Source, Suffix, Summary, Usage, long_bytes};
+use crate::records::prefetch_len::PrefetchLen;
+use crate::records::{Draft, KnownCodes, Records, RecordsSpec, Suffix, Summary, Usage, long_bytes};
 
 /// Offsets have 16 bits.
 const MAX_BYTES: usize = Packed::UNIT << 16;
@@ -77,11 +77,11 @@ struct Extras {
 #[inline(always)]
 fn lay_out(
     keys: usize,
-    order: &Order<'_>,
+    spec: &RecordsSpec<'_>,
     records: &mut Vec<Record>,
     write: impl FnOnce(&mut Writer<'_>) -> Option<Extras>,
 ) -> Option<Packed> {
-    let (base, value_at) = (order.typical_value, TAG + 4 * usize::from(order.style.has_tags));
+    let (base, value_at) = (spec.typical_value, TAG + 4 * usize::from(spec.style.has_tags));
     let mut image = vec![0; HEAD_BYTES];
     let room = MAX_BYTES.min(keys * (MAX_FRONT + Packed::MAX_INLINE_KEY));
     let tail = Tail::new(&mut image, room + MAX_FRONT);
@@ -92,12 +92,12 @@ fn lay_out(
     link(&mut image, Record::HEAD, Packed::FIRST.min(last));
     link(&mut image, last, Record::HEAD);
     Some(Packed {
-        arena: Arena::new(order.pool, (order.room)(image.len())?, &image),
+        arena: Arena::new(spec.pool, (spec.room)(image.len())?, &image),
         base,
-        style: order.style.clone(),
+        style: spec.style.clone(),
         value_at: value_at as u8,
-        prefix_len: order.prefix_len as u8,
-        reach: Reach::new(image.len(), keys),
+        prefix_len: spec.prefix_len as u8,
+        prefetch_len: PrefetchLen::new(image.len(), keys),
         saved: crate::sync::Shared32::new(extras.saved_bytes as u32),
         usage: Usage::new(keys, image.len(), extras.long_bytes),
         holes: Default::default(),
@@ -107,26 +107,26 @@ fn lay_out(
 
 pub(super) fn build<'a>(
     drafts: impl ExactSizeIterator<Item = Draft<'a, Packed>>,
-    order: &Order<'_>,
+    spec: &RecordsSpec<'_>,
     records: &mut Vec<Record>,
 ) -> Option<Packed> {
-    lay_out(drafts.len(), order, records, |writer| {
+    lay_out(drafts.len(), spec, records, |writer| {
         let (mut extras, mut scratch) = (Extras::default(), Default::default());
         for draft in drafts {
-            let suffix = &draft.key[order.prefix_len..];
-            let key = match (draft.long_key, &order.style.codec) {
+            let suffix = &draft.key[spec.prefix_len..];
+            let key = match (draft.long_key, &spec.style.codec) {
                 (Some(key), _) => {
                     extras.long_bytes += long_bytes(key.len());
                     (Body::Long(extras.long_keys.push(Arc::clone(key))), &[][..])
                 }
                 (None, Some(codec)) => {
-                    shorter(suffix, codes(&draft, order.prefix_len, codec, &mut scratch))
+                    shorter(suffix, codes(&draft, spec.prefix_len, codec, &mut scratch))
                 }
                 (None, None) => shorter(suffix, suffix),
             };
             extras.saved_bytes += draft.long_key.map_or(suffix.len() - key.1.len(), |_| 0);
-            let old_width = match draft.source {
-                Source::Record(old, record) => old.form(record).width(),
+            let old_width = match draft.codes {
+                KnownCodes::Record(old, record) => old.form(record).width(),
                 _ => 0,
             };
             writer.push(key, (draft.value, old_width), draft.tag)?;
@@ -139,23 +139,23 @@ pub(super) fn excerpt(
     old: &Packed,
     chosen: &[Summary],
     key_lens: &[u16],
-    order: &Order<'_>,
+    spec: &RecordsSpec<'_>,
     records: &mut Vec<Record>,
 ) -> Option<Packed> {
     let (codec, gained) =
-        (order.style.codec.as_deref(), order.prefix_len - usize::from(old.prefix_len));
+        (spec.style.codec.as_deref(), spec.prefix_len - usize::from(old.prefix_len));
     let keeps_codec = codec.map(std::ptr::from_ref) == old.style.codec.as_ref().map(Arc::as_ptr);
-    let is_alike = keeps_codec && gained == 0 && order.style.has_tags == old.style.has_tags;
-    let suffix_lens = key_lens.iter().map(|&len| usize::from(len) - order.prefix_len);
+    let is_alike = keeps_codec && gained == 0 && spec.style.has_tags == old.style.has_tags;
+    let suffix_lens = key_lens.iter().map(|&len| usize::from(len) - spec.prefix_len);
     let plain_bytes: usize = suffix_lens.clone().sum();
-    if is_alike && !would_shrink(old, chosen, order.typical_value) {
-        let order = Order { typical_value: old.base, ..*order };
-        return lay_out(chosen.len(), &order, records, |writer| {
+    if is_alike && !would_shrink(old, chosen, spec.typical_value) {
+        let spec = RecordsSpec { typical_value: old.base, ..*spec };
+        return lay_out(chosen.len(), &spec, records, |writer| {
             let stored: usize = chosen.iter().map(|entry| writer.copy(old, entry)).sum();
             Some(Extras { saved_bytes: plain_bytes - stored, ..Extras::default() })
         });
     }
-    lay_out(chosen.len(), order, records, |writer| {
+    lay_out(chosen.len(), spec, records, |writer| {
         let (mut stored, mut buffers) = (0, Default::default());
         for (&Summary { value, tag, record, .. }, len) in chosen.iter().zip(suffix_lens) {
             let (suffix, old_width) = (old.suffix(record), old.form(record).width());
@@ -228,14 +228,14 @@ fn codes<'a>(
 ) -> &'a [u8] {
     let is_own = |other: &Codec| std::ptr::eq(other, codec);
     // The known codes are for the key from this byte on.
-    let (from, known) = match draft.source {
-        Source::Record(old, record) if old.style.codec.as_deref().is_some_and(is_own) => {
+    let (from, known) = match draft.codes {
+        KnownCodes::Record(old, record) if old.style.codec.as_deref().is_some_and(is_own) => {
             let (Body::Inline { len, is_packed: true }, at) = old.body(record) else {
                 return &draft.key[prefix_len..];
             };
             (old.prefix_len.into(), old.arena.bytes(at, len))
         }
-        Source::Codes(from, other, codes) if is_own(other) => (from, codes),
+        KnownCodes::Codes(from, other, codes) if is_own(other) => (from, codes),
         _ => (draft.key.len(), &[][..]),
     };
     codes.clear();

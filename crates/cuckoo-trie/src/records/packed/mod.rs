@@ -11,8 +11,8 @@ use std::sync::Arc;
 pub use key::PackedKey;
 
 use super::long_keys::LongKeys;
-use super::reach::Reach;
-use super::{Arrival, Draft, Order, Records, Style, Suffix, Summary, Usage};
+use super::prefetch_len::PrefetchLen;
+use super::{Draft, NewEntry, Records, RecordsSpec, Style, Suffix, Summary, Usage};
 use crate::access::{Access, Exclusive, Version};
 use crate::memory::Arena;
 use crate::record::Record;
@@ -36,7 +36,7 @@ pub struct Packed {
     style: Style,
     value_at: u8,
     prefix_len: u8,
-    reach: Reach,
+    prefetch_len: PrefetchLen,
     saved: Shared32,
     usage: Usage,
     holes: Holes,
@@ -159,20 +159,20 @@ impl Records for Packed {
 
     fn build<'a>(
         drafts: impl ExactSizeIterator<Item = Draft<'a, Self>> + Clone,
-        order: &Order<'_>,
+        spec: &RecordsSpec<'_>,
         records: &mut Vec<Record>,
     ) -> Option<Self> {
-        build::build(drafts, order, records)
+        build::build(drafts, spec, records)
     }
 
     fn excerpt(
         &self,
         chosen: &[Summary],
         key_lens: &[u16],
-        order: &Order<'_>,
+        spec: &RecordsSpec<'_>,
         records: &mut Vec<Record>,
     ) -> Option<Self> {
-        build::excerpt(self, chosen, key_lens, order, records)
+        build::excerpt(self, chosen, key_lens, spec, records)
     }
 
     fn copied(&self) -> Self {
@@ -258,33 +258,32 @@ impl Records for Packed {
     }
 
     #[inline]
-    fn prepare(&self, arrival: &mut Arrival<'_>) {
-        let (key, suffix) = (arrival.key, &arrival.key[self.prefix_len.into()..]);
+    fn prepare(&self, entry: &mut NewEntry<'_>) {
+        let (key, suffix) = (entry.key, &entry.key[self.prefix_len.into()..]);
         let body = match &self.style.codec {
             _ if key.len() > Self::MAX_INLINE_KEY => Body::Long(self.long_keys.next_number()),
             Some(codec) => {
-                arrival.codes.clear();
-                codec.pack(suffix, arrival.codes);
-                shorter(suffix, arrival.codes).0
+                entry.codes.clear();
+                codec.pack(suffix, entry.codes);
+                shorter(suffix, entry.codes).0
             }
             None => shorter(suffix, suffix).0,
         };
-        let front =
-            arrival.front.insert(self.front(Distance::between(self.base, arrival.value), body));
-        if !arrival.is_fetched && self.usage.garbage() > 0 {
+        let front = entry.front.insert(self.front(Distance::between(self.base, entry.value), body));
+        if !entry.is_fetched && self.usage.garbage() > 0 {
             self.prefetch(self.holes.first(front.size()));
         }
     }
 
     #[inline]
     #[allow(unsafe_code)]
-    fn append<'a, A: Access<'a>>(&self, arrival: &mut Arrival<'_>) -> Result<Record, usize> {
+    fn append<'a, A: Access<'a>>(&self, entry: &mut NewEntry<'_>) -> Result<Record, usize> {
         assert!(!A::SHARED);
-        let (key, suffix) = (arrival.key, &arrival.key[self.prefix_len.into()..]);
-        let front = arrival.front.as_mut().expect("the arrival is prepared");
-        let (at, body) = (self.reserve(front, arrival.value)?, front.body());
+        let (key, suffix) = (entry.key, &entry.key[self.prefix_len.into()..]);
+        let front = entry.front.as_mut().expect("the entry is prepared");
+        let (at, body) = (self.reserve(front, entry.value)?, front.body());
         let is_packed = matches!(body, Body::Inline { is_packed: true, .. });
-        let stored = if is_packed { &arrival.codes[..] } else { &suffix[..body.len()] };
+        let stored = if is_packed { &entry.codes[..] } else { &suffix[..body.len()] };
         if let Body::Long(_) = body {
             self.long_keys.push(key.into());
             self.usage.count_long_key(key.len());
@@ -344,7 +343,7 @@ impl Records for Packed {
 
     #[inline]
     fn prefetch(&self, record: Record) {
-        self.reach.prefetch(&self.arena, Self::offset(record));
+        self.prefetch_len.prefetch(&self.arena, Self::offset(record));
     }
 
     fn reallocate_long_keys(&mut self) {

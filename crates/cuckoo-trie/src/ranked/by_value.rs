@@ -1,7 +1,7 @@
 //! The entries with the least or the greatest values in a range of keys.
 //!
-//! Shards, and runs of records in them, know bounds on their values. The search opens whichever
-//! could hold the best entry still to come, so it reads about as many runs as it is asked for entries.
+//! Shards, and blocks of records in them, know bounds on their values. The search opens whichever
+//! could hold the best entry still to come, so it reads about as many blocks as it is asked for entries.
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
@@ -20,14 +20,14 @@ const WALKED_SHARE: usize = 8;
 /// More ties in one shard than this are put in order by its list, and fewer by their keys.
 const SORTED_TIES: usize = 32;
 
-/// A value and a shard's index, both turned so that less is better.
-type Standing = (u64, usize);
+/// A value and a shard's index, both inverted in a reverse search so that less is always better.
+type Priority = (u64, usize);
 
-/// Of equal standing, whatever may hold more entries is opened before any is taken.
+/// Something that the search has yet to look at. Of equal priority, whatever may hold more entries is opened before any is taken.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Lead {
+enum Candidate {
     Shard,
-    Run(u16),
+    Block(u16),
     Record(Record),
 }
 
@@ -39,9 +39,9 @@ struct Search<'a> {
     keys: [Cow<'a, [u8]>; 2],
     direction: Direction,
     count: usize,
-    leads: BinaryHeap<Reverse<(Standing, Lead)>>,
-    /// The best `count` standings seen. Nothing worse than all of them is needed.
-    best: BinaryHeap<Standing>,
+    candidates: BinaryHeap<Reverse<(Priority, Candidate)>>,
+    /// The best `count` priorities seen. Nothing worse than all of them is needed.
+    best: BinaryHeap<Priority>,
 }
 
 impl RankedTrie<Packed> {
@@ -68,15 +68,15 @@ impl RankedTrie<Packed> {
         let key =
             |rank| self.scan_from_rank(rank, direction).next().map(|entry| entry.key().to_cow());
         let keys = ends.map(|rank| key(rank).unwrap_or_default());
-        let (leads, best) = (BinaryHeap::with_capacity(256), BinaryHeap::with_capacity(count));
-        Search { trie: self, ranks, shards, keys, direction, count, leads, best }.run()
+        let (candidates, best) = (BinaryHeap::with_capacity(256), BinaryHeap::with_capacity(count));
+        Search { trie: self, ranks, shards, keys, direction, count, candidates, best }.run()
     }
 }
 
 impl<'a> Search<'a> {
-    /// Turns a value and an index into a standing, and back.
+    /// Turns a value and an index into a priority, and back.
     #[inline]
-    fn turned(&self, (value, index): Standing) -> Standing {
+    fn oriented(&self, (value, index): Priority) -> Priority {
         if self.direction == Direction::Forward { (value, index) } else { (!value, !index) }
     }
 
@@ -85,15 +85,15 @@ impl<'a> Search<'a> {
     }
 
     #[inline]
-    fn is_needed(&self, standing: Standing) -> bool {
-        self.best.len() < self.count || self.best.peek().is_some_and(|&worst| standing <= worst)
+    fn is_needed(&self, priority: Priority) -> bool {
+        self.best.len() < self.count || self.best.peek().is_some_and(|&worst| priority <= worst)
     }
 
     #[inline]
-    fn add_lead(&mut self, value: u64, index: usize, lead: Lead) {
-        let standing = self.turned((value, index));
-        if self.is_needed(standing) {
-            self.leads.push(Reverse((standing, lead)));
+    fn add_candidate(&mut self, value: u64, index: usize, candidate: Candidate) {
+        let priority = self.oriented((value, index));
+        if self.is_needed(priority) {
+            self.candidates.push(Reverse((priority, candidate)));
         }
     }
 
@@ -105,13 +105,13 @@ impl<'a> Search<'a> {
 
     #[inline]
     fn add_record(&mut self, value: u64, index: usize, record: Record) {
-        let standing = self.turned((value, index));
-        if self.is_needed(standing) && self.is_in_range(index, record) {
-            self.leads.push(Reverse((standing, Lead::Record(record))));
+        let priority = self.oriented((value, index));
+        if self.is_needed(priority) && self.is_in_range(index, record) {
+            self.candidates.push(Reverse((priority, Candidate::Record(record))));
             if self.best.len() < self.count {
-                self.best.push(standing);
+                self.best.push(priority);
             } else if let Some(mut worst) = self.best.peek_mut() {
-                *worst = standing;
+                *worst = priority;
             }
         }
     }
@@ -132,34 +132,34 @@ impl<'a> Search<'a> {
                 .walk(index)
                 .for_each(|entry| self.add_record(entry.value(), index, entry.record()));
         }
-        for (run, extremes) in (0..).zip(shard.bounds().runs(shard.records()).extremes()) {
-            self.add_lead(extremes.first(self.direction), index, Lead::Run(run));
+        for (block, extremes) in (0..).zip(shard.bounds().blocks(shard.records()).extremes()) {
+            self.add_candidate(extremes.first(self.direction), index, Candidate::Block(block));
         }
     }
 
     fn run(mut self) -> Vec<Entry<'a, Packed>> {
         for index in self.shards[0]..=self.shards[1] {
-            self.add_lead(
+            self.add_candidate(
                 self.shard(index).bounds().all().first(self.direction),
                 index,
-                Lead::Shard,
+                Candidate::Shard,
             );
         }
         let mut found = Vec::with_capacity(self.count);
         while found.len() < self.count
-            && let Some(Reverse((standing, lead))) = self.leads.pop()
+            && let Some(Reverse((priority, candidate))) = self.candidates.pop()
         {
-            let (_, index) = self.turned(standing);
+            let (_, index) = self.oriented(priority);
             let shard = self.shard(index);
-            match lead {
-                Lead::Shard => self.open_shard(index),
-                Lead::Run(run) => {
-                    shard.bounds().read_run(shard.records(), run.into(), |record, value| {
+            match candidate {
+                Candidate::Shard => self.open_shard(index),
+                Candidate::Block(block) => {
+                    shard.bounds().read_block(shard.records(), block.into(), |record, value| {
                         self.add_record(value, index, record)
                     });
                 }
-                Lead::Record(record) => {
-                    self.take_ties(standing, Entry::new(shard, record), &mut found)
+                Candidate::Record(record) => {
+                    self.take_ties(priority, Entry::new(shard, record), &mut found)
                 }
             }
         }
@@ -167,25 +167,25 @@ impl<'a> Search<'a> {
         found
     }
 
-    /// Takes `first` and all others of its standing, in key order.
+    /// Takes `first` and all others of its priority, in key order.
     fn take_ties(
         &mut self,
-        standing: Standing,
+        priority: Priority,
         first: Entry<'a, Packed>,
         found: &mut Vec<Entry<'a, Packed>>,
     ) {
         let start = found.len();
         found.push(first);
-        while let Some(&Reverse((next, Lead::Record(record)))) = self.leads.peek()
-            && next == standing
+        while let Some(&Reverse((next, Candidate::Record(record)))) = self.candidates.peek()
+            && next == priority
         {
             found.push(Entry::new(first.shard(), record));
-            self.leads.pop();
+            self.candidates.pop();
         }
         if found.len() - start > SORTED_TIES {
             found.truncate(start);
             let ties =
-                self.walk(self.turned(standing).1).filter(|entry| entry.value() == first.value());
+                self.walk(self.oriented(priority).1).filter(|entry| entry.value() == first.value());
             return found.extend(ties.take(self.count - start));
         }
         found[start..].sort_by_cached_key(|entry| entry.key().to_cow());

@@ -21,7 +21,7 @@ pub(super) struct Place {
     pub(super) number: u32,
 }
 
-pub(super) struct Ledger<R> {
+pub(super) struct ShardList<R> {
     numbered: SmallVec<[Option<Arc<Shard<R>>>; 2]>,
     counts: Counts,
     /// The number of the first shard, which spares a small trie the directory.
@@ -33,7 +33,7 @@ pub(super) struct Ledger<R> {
     unused_numbers: Vec<u32>,
 }
 
-impl<R: Records> Ledger<R> {
+impl<R: Records> ShardList<R> {
     pub(super) fn new(shard_bytes: usize) -> Self {
         let (numbered, counts, unused_numbers) = Default::default();
         Self {
@@ -205,7 +205,7 @@ impl<R: Records> Ledger<R> {
     }
 }
 
-impl<R: Records> Shards<R> for Ledger<R> {
+impl<R: Records> Shards<R> for ShardList<R> {
     #[inline]
     fn count(&self) -> usize {
         self.directory.len()
@@ -227,7 +227,7 @@ impl<R: Records> Shards<R> for Ledger<R> {
     }
 }
 
-impl<R> Clone for Ledger<R> {
+impl<R> Clone for ShardList<R> {
     fn clone(&self) -> Self {
         Self {
             numbered: self.numbered.clone(),

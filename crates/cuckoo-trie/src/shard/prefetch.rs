@@ -1,11 +1,11 @@
 //! Fetching what a write will need before it knows for sure. A wrong guess only costs time.
 
 use super::Shard;
-use super::saved_walk::Walk;
+use super::saved_walk::SavedWalk;
 use super::step::Step;
-use super::walk::{Stop, Trail};
+use super::walk::{Stop, WalkEnd};
 use crate::access::{Access, Exclusive};
-use crate::hints::{Spread, each_name, shallowest};
+use crate::hints::{Landmarks, each_name, shallowest};
 use crate::record::Record;
 use crate::records::Records;
 use crate::table::{Name, Node, Symbol};
@@ -15,7 +15,7 @@ const GUESSED_DEPTHS: usize = 3;
 
 /// What a write will read after the buckets of its path.
 #[derive(Clone, Copy)]
-pub(crate) enum Lead {
+pub(crate) enum NextRead {
     Nothing,
     /// This record, and its neighbours.
     Record(Record),
@@ -26,7 +26,9 @@ pub(crate) enum Lead {
 impl<R: Records> Shard<R> {
     #[inline]
     pub(super) fn prefetch_likely_records(&self, suffix: &[u8]) {
-        self.spread.as_ref().inspect(|spread| spread.prefetch_records(&self.records, suffix));
+        self.landmarks
+            .as_ref()
+            .inspect(|landmarks| landmarks.prefetch_records(&self.records, suffix));
     }
 
     #[inline]
@@ -49,7 +51,7 @@ impl<R: Records> Shard<R> {
     /// digits. Without guessing them, the library's inserts of counters take 10% longer.
     #[inline]
     pub(super) fn has_guessable_siblings(&self) -> bool {
-        self.spread.as_ref().is_some_and(Spread::are_digits)
+        self.landmarks.as_ref().is_some_and(Landmarks::are_digits)
     }
 
     /// Starts to fetch the siblings at these distances from where a new key's leaf would be at these
@@ -93,9 +95,13 @@ impl<R: Records> Shard<R> {
 
     /// The second: walks, and starts to fetch what the write will read next.
     #[inline]
-    pub(crate) fn find_lead<'a, A: Access<'a>>(&'a self, key: &[u8], walk: &mut Walk) -> Lead {
+    pub(crate) fn walk_and_prefetch<'a, A: Access<'a>>(
+        &'a self,
+        key: &[u8],
+        walk: &mut SavedWalk,
+    ) -> NextRead {
         let (suffix, hasher) = (self.suffix_of(key), self.table.hasher());
-        let Trail { step, stop, unread } = self.walk_ahead::<A>(suffix, walk);
+        let WalkEnd { step, stop, unread } = self.walk_ahead::<A>(suffix, walk);
         let symbol = Symbol::at(suffix, step.depth());
         self.table.prefetch_node(hasher.child(step.name, symbol));
         self.records.prefetch(R::record_at(self.records.usage().used()));
@@ -107,23 +113,23 @@ impl<R: Records> Shard<R> {
         {
             let sibling = hasher.child(step.name, below);
             self.table.prefetch_first_home(sibling);
-            return Lead::Sibling(sibling, step.node);
+            return NextRead::Sibling(sibling, step.node);
         }
         self.table.prefetch_second_home(step.name);
         self.records.prefetch(step.node.max());
-        Lead::Record(step.node.max())
+        NextRead::Record(step.node.max())
     }
 
     /// The third.
     #[inline]
-    pub(crate) fn follow_lead<'a, A: Access<'a>>(&self, lead: Lead) {
-        match lead {
-            Lead::Nothing => {}
-            Lead::Record(record) => {
+    pub(crate) fn prefetch_next_read<'a, A: Access<'a>>(&self, next_read: NextRead) {
+        match next_read {
+            NextRead::Nothing => {}
+            NextRead::Record(record) => {
                 self.records.prefetch_links(self.records.next(record));
                 self.records.prefetch_links(self.records.previous(record));
             }
-            Lead::Sibling(name, branch) => self.prefetch_under_child::<A>(branch, name),
+            NextRead::Sibling(name, branch) => self.prefetch_under_child::<A>(branch, name),
         }
     }
 
@@ -135,6 +141,6 @@ impl<R: Records> Shard<R> {
             (self.records.suffix(record).start(deepest, buffer), *self.table.hasher());
         // There is time for both buckets to arrive, which a walk that is about to start lacks.
         each_name(hasher, start, self.depths.of_nodes(), |name, _| self.table.prefetch_node(name));
-        self.follow_lead::<Exclusive>(Lead::Record(record));
+        self.prefetch_next_read::<Exclusive>(NextRead::Record(record));
     }
 }

@@ -1,6 +1,7 @@
-//! Bounds on the values in a shard, and in each run of its arena.
+//! Bounds on the values in a shard, and in each block of its arena.
 //!
-//! Writes only widen them, and a search that has read a run narrows them again. A shard has runs
+//! A search by value skips whatever they rule out, so unlike hints they must be right.
+//! Writes only widen them, and a search that has read a block narrows them again. A shard has blocks
 //! only once a search has entered it, so other tries pay nothing for them.
 
 use std::sync::OnceLock;
@@ -10,8 +11,8 @@ use crate::record::Record;
 use crate::records::{Packed, Records};
 use crate::sync::Shared64;
 
-/// A run has between half this many records and this many.
-const RUN_RECORDS: usize = 64;
+/// A block has between half this many records and this many.
+const BLOCK_RECORDS: usize = 64;
 
 /// No value is below the first or above the second. Searches narrow them through a shared borrow,
 /// during which the values cannot change, so any two that race store true bounds.
@@ -50,20 +51,20 @@ impl Extremes {
 #[derive(Clone)]
 pub(crate) struct Bounds {
     all: Extremes,
-    runs: OnceLock<Box<Runs>>,
+    blocks: OnceLock<Box<Blocks>>,
 }
 
 #[derive(Clone)]
-pub(crate) struct Runs {
-    /// A record's number shifted by this is that of its run.
+pub(crate) struct Blocks {
+    /// A record's number shifted by this is that of its block.
     shift: u32,
-    /// With the first record or hole of each run that has had a value.
-    runs: Vec<(Extremes, Option<Record>)>,
+    /// With the first record or hole of each block that has had a value.
+    blocks: Vec<(Extremes, Option<Record>)>,
 }
 
 impl Bounds {
     pub(crate) fn new(values: impl Iterator<Item = u64>) -> Self {
-        Self { all: Extremes::of(values), runs: OnceLock::new() }
+        Self { all: Extremes::of(values), blocks: OnceLock::new() }
     }
 
     #[inline]
@@ -75,68 +76,70 @@ impl Bounds {
     #[inline]
     pub(crate) fn cover(&mut self, record: Record, value: u64) {
         self.all.widen(value);
-        if let Some(runs) = self.runs.get_mut() {
-            runs.cover(record, value);
+        if let Some(blocks) = self.blocks.get_mut() {
+            blocks.cover(record, value);
         }
     }
 
     pub(crate) fn covers(&self, record: Record, value: u64) -> bool {
-        let in_run = |runs: &Runs| runs.runs[usize::from(record.0) >> runs.shift].0.contains(value);
-        self.all.contains(value) && self.runs.get().is_none_or(|runs| in_run(runs))
+        let in_block = |blocks: &Blocks| {
+            blocks.blocks[usize::from(record.0) >> blocks.shift].0.contains(value)
+        };
+        self.all.contains(value) && self.blocks.get().is_none_or(|blocks| in_block(blocks))
     }
 
-    /// The runs, from which the shard's own bounds are narrowed.
-    pub(crate) fn runs(&self, records: &Packed) -> &Runs {
-        let runs = self.runs.get_or_init(|| Box::new(Runs::new(records)));
-        let known = runs.runs.iter().map(|(Extremes(low, high), _)| [low.get(), high.get()]);
+    /// The blocks, from which the shard's own bounds are narrowed.
+    pub(crate) fn blocks(&self, records: &Packed) -> &Blocks {
+        let blocks = self.blocks.get_or_init(|| Box::new(Blocks::new(records)));
+        let known = blocks.blocks.iter().map(|(Extremes(low, high), _)| [low.get(), high.get()]);
         self.all.set(&Extremes::of(known.filter(|[low, high]| low <= high).flatten()));
-        runs
+        blocks
     }
 
-    /// Calls `each` with the records of one of those runs and their values, and narrows its bounds.
+    /// Calls `each` with the records of one of those blocks and their values, and narrows its bounds.
     #[inline]
-    pub(crate) fn read_run(&self, records: &Packed, index: usize, each: impl FnMut(Record, u64)) {
-        self.runs.get().inspect(|runs| runs.read(records, index, each));
+    pub(crate) fn read_block(&self, records: &Packed, index: usize, each: impl FnMut(Record, u64)) {
+        self.blocks.get().inspect(|blocks| blocks.read(records, index, each));
     }
 }
 
-impl Runs {
+impl Blocks {
     fn new(records: &Packed) -> Self {
         let (used, keys) = (records.usage().used() / Packed::UNIT, records.usage().keys());
-        let shift = (RUN_RECORDS * used / keys.max(1)).ilog2();
-        let mut runs = Self { shift, runs: Vec::with_capacity((used >> shift) + 1) };
+        let shift = (BLOCK_RECORDS * used / keys.max(1)).ilog2();
+        let mut blocks = Self { shift, blocks: Vec::with_capacity((used >> shift) + 1) };
         records.arena().warm(records.usage().used());
         records
             .by_address(Packed::FIRST)
-            .for_each(|record| runs.cover(record, records.value(record)));
-        runs
+            .for_each(|record| blocks.cover(record, records.value(record)));
+        blocks
     }
 
     #[inline]
     fn cover(&mut self, record: Record, value: u64) {
         let index = usize::from(record.0) >> self.shift;
-        while self.runs.len() <= index {
-            self.runs.push((Extremes::of([].into_iter()), None));
+        while self.blocks.len() <= index {
+            self.blocks.push((Extremes::of([].into_iter()), None));
         }
-        let (extremes, first) = &mut self.runs[index];
+        let (extremes, first) = &mut self.blocks[index];
         extremes.widen(value);
         *first = Some(first.map_or(record, |first| first.min(record)));
     }
 
     pub(crate) fn extremes(&self) -> impl Iterator<Item = &Extremes> + Clone {
-        self.runs.iter().map(|(extremes, _)| extremes)
+        self.blocks.iter().map(|(extremes, _)| extremes)
     }
 
     #[inline]
     fn read(&self, records: &Packed, index: usize, mut each: impl FnMut(Record, u64)) {
-        let (extremes, Some(first)) = &self.runs[index] else { return };
+        let (extremes, Some(first)) = &self.blocks[index] else { return };
         records
             .arena()
             .prefetch_span(Packed::offset(*first)..((index + 1) << self.shift) * Packed::UNIT);
-        let run = records
+        let block = records
             .by_address(*first)
             .take_while(|record| usize::from(record.0) >> self.shift == index);
-        extremes.set(&Extremes::of(run.map(|record| {
+        extremes.set(&Extremes::of(block.map(|record| {
             let value = records.value(record);
             each(record, value);
             value

@@ -82,15 +82,15 @@ impl Extent {
 /// estimate waits for no further read.
 #[derive(Clone)]
 #[repr(C)]
-pub(crate) struct Spread {
+pub(crate) struct Landmarks {
     extent: Extent,
     /// How many more keys may arrive before they outnumber those that it was built with.
-    arrivals_left: u16,
+    inserts_left: u16,
     /// They ascend.
     landmarks: [u16; PARTS + 1],
 }
 
-impl Spread {
+impl Landmarks {
     /// The spread of a new shard's records, whose suffixes have this `start`, if it is even enough for
     /// good estimates.
     pub(crate) fn survey(records: &[Record], start: impl Fn(usize) -> [u8; 8]) -> Option<Self> {
@@ -110,15 +110,15 @@ impl Spread {
             }
             (from, first) = (to.max(from), end);
         }
-        Some(Self { extent, arrivals_left: last as u16, landmarks })
+        Some(Self { extent, inserts_left: last as u16, landmarks })
     }
 
     /// Takes note of a new record, which lies out of order. Returns whether estimates are now wrong
     /// more often than not, as they soon are in a queue.
     #[inline]
-    pub(crate) fn is_outdated_by_arrival(&mut self) -> bool {
-        self.arrivals_left = self.arrivals_left.saturating_sub(1);
-        self.arrivals_left == 0
+    pub(crate) fn is_outdated_by_insert(&mut self) -> bool {
+        self.inserts_left = self.inserts_left.saturating_sub(1);
+        self.inserts_left == 0
     }
 
     /// About where the record of `suffix` is. It need not be the start of any record.
@@ -149,10 +149,10 @@ mod tests {
     use super::*;
 
     /// The keys in order, and their spread if each has a record of one unit.
-    fn surveyed(keys: impl Iterator<Item = Vec<u8>>) -> (Vec<Vec<u8>>, Option<Spread>) {
+    fn surveyed(keys: impl Iterator<Item = Vec<u8>>) -> (Vec<Vec<u8>>, Option<Landmarks>) {
         let keys = Vec::from_iter(std::collections::BTreeSet::from_iter(keys));
         let records: Vec<_> = (0..keys.len() as u16).map(Record).collect();
-        let spread = Spread::survey(&records, |index| padded_word(&keys[index]).to_le_bytes());
+        let spread = Landmarks::survey(&records, |index| padded_word(&keys[index]).to_le_bytes());
         (keys, spread)
     }
 
