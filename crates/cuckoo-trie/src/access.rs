@@ -84,7 +84,7 @@ pub(crate) struct Exclusive;
 impl<'a> Access<'a> for Exclusive {
     const SHARED: bool = false;
 
-    #[inline(always)]
+    #[inline]
     fn run<T>(mut operation: impl FnMut(&mut Self) -> Attempt<T>) -> T {
         operation(&mut Self).expect("a trie with one user is always consistent")
     }
@@ -136,7 +136,7 @@ impl Optimistic<'_> {
 impl<'a> Access<'a> for Optimistic<'a> {
     const SHARED: bool = true;
 
-    #[inline(always)]
+    #[inline]
     fn run<T>(mut operation: impl FnMut(&mut Self) -> Attempt<T>) -> T {
         let mut access =
             Self { observed: SmallVec::new(), locked: SmallVec::new(), validated: false };

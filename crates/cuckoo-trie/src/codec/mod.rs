@@ -120,7 +120,7 @@ impl Codec {
     }
 
     /// Calls `each` with each part of `text`.
-    #[inline(always)]
+    #[inline]
     fn parse(
         &self,
         mut text: &[u8],

@@ -38,20 +38,20 @@ struct Way {
 }
 
 impl Way {
-    #[inline(always)]
+    #[inline]
     fn fences(self) -> Range<usize> {
         self.start as usize..self.end as usize
     }
 }
 
-#[inline(always)]
+#[inline]
 fn word_at(key: &[u8], level: usize) -> u64 {
     let word = key.get(level * WORD_BYTES..(level + 1) * WORD_BYTES);
     leading_word(word.unwrap_or_else(|| key.get(level * WORD_BYTES..).unwrap_or_default()))
 }
 
 /// Adds the fork of some fences that agree on all earlier levels.
-#[inline(always)]
+#[inline]
 fn add_fork(
     (words, ways): (&mut Vec<u64>, &mut Vec<Way>),
     fences: &[Fence],
@@ -105,7 +105,7 @@ impl WordTree {
 
     /// The index of the last fence that is not above `key`, or else the fences that words do not tell
     /// from it. Those before them are below it.
-    #[inline(always)]
+    #[inline]
     pub(super) fn locate(&self, key: &[u8]) -> Result<usize, Range<usize>> {
         let mut rest = key;
         for &shared in &self.shared {
@@ -149,7 +149,7 @@ impl WordTree {
     }
 
     /// The last of some words that is not above `word`, or else the first.
-    #[inline(always)]
+    #[inline]
     fn nearest(&self, among: Range<usize>, word: u64) -> usize {
         let (mut at, mut len) = (among.start, among.end - among.start);
         while len > 1 {
@@ -161,7 +161,7 @@ impl WordTree {
     }
 
     /// The last fence below a key whose `word` differs from the nearest.
-    #[inline(always)]
+    #[inline]
     fn beside(&self, nearest: usize, word: u64) -> usize {
         let tied = self.ways[nearest].fences();
         select_unpredictable(self.words[nearest] < word, tied.end, tied.start) - 1

@@ -77,7 +77,7 @@ impl Depths {
 
 /// Calls `each` with the name of each of a key's prefixes down to the deepest of `depths`, and whether
 /// it is at one of them. The root is left out.
-#[inline(always)]
+#[inline]
 pub(crate) fn each_prefix(
     hasher: Hasher,
     suffix: &[u8],
@@ -96,7 +96,7 @@ pub(crate) fn each_prefix(
 
 /// Calls `each` with the names of a key's prefixes at a set of depths, and each depth, until it finds
 /// something. The root is left out.
-#[inline(always)]
+#[inline]
 pub(crate) fn find_name<T>(
     hasher: Hasher,
     suffix: &[u8],
@@ -120,7 +120,7 @@ pub(crate) fn find_name<T>(
 }
 
 /// The same for all of those names.
-#[inline(always)]
+#[inline]
 pub(crate) fn each_name(hasher: Hasher, suffix: &[u8], depths: u64, each: impl Fn(Name, usize)) {
     find_name(hasher, suffix, depths, |name, depth| {
         each(name, depth);

@@ -34,7 +34,7 @@ impl LookAhead {
     pub(crate) const START: Self = Self { stretch: None };
 
     /// Tells that the scan is about to move on from `record`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn leaving<R: Records>(
         &mut self,
         stretches: &Stretches,

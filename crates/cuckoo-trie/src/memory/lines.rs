@@ -25,7 +25,7 @@ pub(crate) struct Bucket {
 
 impl Bucket {
     /// The cells of labels, and one that means nothing.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn labels<'a, A: Access<'a>>(&self) -> [u32; 4] {
         if A::SHARED {
             let [first, second, third] = self.labels.each_ref().map(Shared32::get);
@@ -56,7 +56,7 @@ impl Slot {
     /// It is in no table's buckets.
     pub(crate) const OUTSIDE: Self = Self(u32::MAX);
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn new(bucket: u32, index: usize) -> Self {
         debug_assert!(bucket < u32::MAX / LINE_BYTES as u32);
         assert!(index < SLOTS);
@@ -65,7 +65,7 @@ impl Slot {
     }
 
     /// The number of its bucket, and its index there.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn place(self) -> (usize, usize) {
         let (bucket, within) = (self.0 as usize / LINE_BYTES, self.0 as usize % LINE_BYTES);
         (bucket, within.wrapping_sub(offset_of!(Bucket, nodes)) / size_of::<Shared64>())
@@ -139,7 +139,7 @@ impl Lines {
         unsafe { slice::from_raw_parts(self.first.as_ptr(), self.buckets as usize) }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn node(&self, Slot(offset): Slot) -> Option<&Shared64> {
         debug_assert!(
             offset == Slot::OUTSIDE.0

@@ -64,7 +64,7 @@ impl<R: Records> ShardList<R> {
         self.shard_bytes + self.directory.bytes() + self.counts.bytes() + numbers
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn place_for(&self, key: &[u8]) -> Place {
         if self.directory.len() == 1 {
             return Place { index: 0, number: self.first };
@@ -220,7 +220,7 @@ impl<R: Records> Shards<R> for ShardList<R> {
         self.directory.get(index).map(|(fence, _)| fence)
     }
 
-    #[inline(always)]
+    #[inline]
     fn locate(&self, key: &[u8]) -> (usize, &Shard<R>) {
         let Place { index, number } = self.place_for(key);
         (index, self.shard(number))

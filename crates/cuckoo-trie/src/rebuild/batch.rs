@@ -304,7 +304,7 @@ impl<R: Records> Sorted<R> for Piece<'_, R> {
         self.items[index].value
     }
 
-    #[inline(always)]
+    #[inline]
     fn draft(&self, index: usize) -> Draft<'_, R> {
         let (batch, item) = (self.batch, &self.items[index]);
         Draft {

@@ -47,7 +47,7 @@ impl<R: Records> Shard<R> {
         affected.try_for_each(|step| self.table.lock_slot(access, step.slot))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn update_ancestors<'a, A: Access<'a>>(
         &'a self,
         path: &[Step],
@@ -64,7 +64,7 @@ impl<R: Records> Shard<R> {
     }
 
     /// `node` after a change below its child `symbol`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn updated<'a, A: Access<'a>>(
         &'a self,
         mut node: Node,

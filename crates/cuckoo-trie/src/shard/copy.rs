@@ -29,18 +29,15 @@ impl OldNode {
     }
 
     /// All of a branch's, in order.
-    #[inline(always)]
+    #[inline]
     fn children(self, table: &Table) -> impl Iterator<Item = (Symbol, Self)> {
         let mut next_rank = self.rank;
-        table.symbols(self.node).map(
-            #[inline(always)]
-            move |symbol| {
-                let name = table.hasher().child(self.name(), symbol);
-                let (node, rank) = (table.known_child(self.node, name), next_rank);
-                next_rank += node.leaves() as u16;
-                (symbol, Self { node, hash: name.hash, rank, depth: self.depth + 1 })
-            },
-        )
+        table.symbols(self.node).map(move |symbol| {
+            let name = table.hasher().child(self.name(), symbol);
+            let (node, rank) = (table.known_child(self.node, name), next_rank);
+            next_rank += node.leaves() as u16;
+            (symbol, Self { node, hash: name.hash, rank, depth: self.depth + 1 })
+        })
     }
 }
 
@@ -78,7 +75,7 @@ impl<T: Copy> BranchlessList<T> {
         Self { room: vec![blank; most + 1], len: 0 }
     }
 
-    #[inline(always)]
+    #[inline]
     fn push_if(&mut self, is_wanted: bool, item: T) {
         self.room[self.len] = item;
         self.len += usize::from(is_wanted);
@@ -131,19 +128,19 @@ impl<'a, R: Records> NodeCopier<'a, R> {
         Some(Copied { root: root.with_parent(Colour::NONE), nodes: self.nodes.room, depths })
     }
 
-    #[inline(always)]
+    #[inline]
     fn count(&mut self, old_depth: u16, node: Node) {
         self.tally.count(usize::from(old_depth) - self.gained, node.is_leaf(), node.leaves());
     }
 
     /// The new rank of the first key below an old node, and that after the last.
-    #[inline(always)]
+    #[inline]
     fn ranks(&self, source: &OldNode) -> (u16, u16) {
         let rank = usize::from(source.rank);
         (self.before[rank], self.before[rank + source.node.leaves()])
     }
 
-    #[inline(always)]
+    #[inline]
     fn is_whole(&self, source: &OldNode) -> bool {
         let (start, end) = self.ranks(source);
         usize::from(end - start) == source.node.leaves()
@@ -174,7 +171,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
     }
 
     /// The lowest node that has all of an old node's keys that stay.
-    #[inline(always)]
+    #[inline]
     fn descend(&mut self, mut source: OldNode) -> OldNode {
         let (old, ranks) = (self.old, self.ranks(&source));
         self.passed.clear();
@@ -203,7 +200,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
     }
 
     /// The node with this new name, from which the last descent led to `lowest`.
-    #[inline(always)]
+    #[inline]
     fn leading_to(&mut self, lowest: &OldNode, name: Name) -> Option<Node> {
         if lowest.node.is_leaf() {
             return Some(lowest.node.with_max(Record(self.ranks(lowest).0)));
@@ -219,7 +216,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
     }
 
     /// The branch with this new name. Its children are added, as drafts unless they are leaves.
-    #[inline(always)]
+    #[inline]
     fn branch(&mut self, source: &OldNode, name: Name) -> Option<Node> {
         let (colour, (start, end)) = (self.plan.colour(name)?, self.ranks(source));
         let (first, first_inner) = (self.nodes.len, self.inner.len);

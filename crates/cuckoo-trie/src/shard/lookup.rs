@@ -15,7 +15,7 @@ use crate::table::{Fingerprint, Home, Homes, Node};
 impl<R: Records> Shard<R> {
     /// It hashes the key twice. Listing the buckets would take more instructions for most keys, and the
     /// processor would overlap this lookup less with the next.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn lookup<'a, A: Access<'a>>(&'a self, key: &[u8]) -> Option<Record> {
         let (hasher, suffix, depths) =
             (*self.table.hasher(), self.suffix_of(key), self.depths.of_leaves());
@@ -28,14 +28,14 @@ impl<R: Records> Shard<R> {
         self.confirm::<A>(key, candidate.inspect(|&record| self.records.prefetch(record)))
     }
 
-    #[inline(always)]
+    #[inline]
     fn leaf_at<'a, A: Access<'a>>(&self, home: Home, fingerprint: Fingerprint) -> Option<Record> {
         self.table.peek::<A>(home, |node| node.is_leaf_with(fingerprint)).map(Node::max)
     }
 
     /// The first stage of a lookup in a batch: lists the buckets that `probe` reads, and starts to
     /// fetch them.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn prefetch_leaf(&self, key: &[u8], homes: &mut Homes) {
         let hasher = *self.table.hasher();
         homes.clear();
@@ -46,7 +46,7 @@ impl<R: Records> Shard<R> {
     }
 
     /// The second stage: finds a record that is likely the key's, and starts to fetch it.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn probe<'a, A: Access<'a>>(&self, key: &[u8], homes: &Homes) -> Option<Record> {
         let fingerprint = Fingerprint::of(key);
         let first = homes.iter().find_map(|home| self.leaf_at::<A>(home, fingerprint));
@@ -66,7 +66,7 @@ impl<R: Records> Shard<R> {
     }
 
     /// The last stage: returns the key's record, walking from the root if `candidate` is not it.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn confirm<'a, A: Access<'a>>(
         &'a self,
         key: &[u8],

@@ -18,12 +18,12 @@ pub(super) struct Path {
 }
 
 impl Path {
-    #[inline(always)]
+    #[inline]
     pub(super) fn new() -> Self {
         Self { usual: ArrayVec::new(), long: Vec::new() }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn push(&mut self, step: Step) {
         if let Err(full) = self.usual.try_push(step) {
             self.lengthen().push(full.element());
@@ -48,7 +48,7 @@ impl Path {
 impl Deref for Path {
     type Target = [Step];
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &[Step] {
         if self.long.is_empty() { &self.usual } else { &self.long }
     }

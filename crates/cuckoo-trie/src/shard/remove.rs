@@ -94,7 +94,7 @@ impl<R: Records> Shard<R> {
         key_len
     }
 
-    #[inline(always)]
+    #[inline]
     fn count_garbage<'a, A: Access<'a>>(&self, record: Record, key_len: usize) {
         let usage = self.records.usage();
         usage.count_garbage::<A>(self.records.size(record) as isize);
@@ -104,7 +104,7 @@ impl<R: Records> Shard<R> {
     }
 
     /// Removes the leaf that `suffix` leads to and returns it, if it `is_wanted`.
-    #[inline(always)]
+    #[inline]
     fn try_remove<'a, A: Access<'a>>(
         &'a self,
         access: &mut A,

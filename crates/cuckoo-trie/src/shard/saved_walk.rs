@@ -31,7 +31,7 @@ pub(crate) struct Prefetched<'a> {
 
 impl<R: Records> Shard<R> {
     /// As `follow`, but a sole writer keeps the walk.
-    #[inline(always)]
+    #[inline]
     pub(super) fn walk_ahead<'a, A: Access<'a>>(
         &'a self,
         suffix: &[u8],

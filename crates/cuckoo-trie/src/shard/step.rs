@@ -23,7 +23,7 @@ impl Step {
 }
 
 impl<R: Records> Shard<R> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<Step> {
         let (slot, node) = self.table.root(access)?;
         Ok(Step { node, name: self.table.hasher().root(), slot, depth: 0 })
@@ -64,7 +64,7 @@ impl<R: Records> Shard<R> {
         self.coloured_branch(access, name, jump.node.colour(), jump.depth + bytes.len() as u32)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn coloured_branch<'a>(
         &'a self,
         access: &mut impl Access<'a>,
@@ -75,7 +75,7 @@ impl<R: Records> Shard<R> {
         self.find_branch(access, name, colour, depth)?.ok_or(Conflict)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn find_branch<'a>(
         &'a self,
         access: &mut impl Access<'a>,

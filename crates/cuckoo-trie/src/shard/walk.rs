@@ -43,7 +43,7 @@ impl<R: Records> Shard<R> {
     ///
     /// Until the caller validates, the nodes may come from different moments. So whatever a whole
     /// trie rules out is a conflict here, never a panic.
-    #[inline(always)]
+    #[inline]
     pub(super) fn walk<'a, 'p, A: Access<'a>>(
         &'a self,
         access: &mut A,
@@ -55,7 +55,7 @@ impl<R: Records> Shard<R> {
     }
 
     /// The same when nobody writes. `path` gets all the nodes, the last too.
-    #[inline(always)]
+    #[inline]
     pub(super) fn walk_to_end(&self, suffix: &[u8], path: &mut Path) -> (Step, Stop) {
         let (above, last, stop) = Exclusive::run(|access| {
             self.walk(access, suffix, path).map(|(above, last, stop)| (above.len(), last, stop))
@@ -178,7 +178,7 @@ impl<R: Records> Shard<R> {
     }
 
     /// Starts to fetch the buckets that a walk is likely to read.
-    #[inline(always)]
+    #[inline]
     pub(super) fn prefetch_path(&self, suffix: &[u8]) {
         let (hasher, depths) = (*self.table.hasher(), self.depths.of_nodes());
         each_name(hasher, suffix, depths, |name, _| self.table.prefetch_first_home(name));

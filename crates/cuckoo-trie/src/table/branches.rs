@@ -58,7 +58,7 @@ struct Spot {
 }
 
 impl Spot {
-    #[inline(always)]
+    #[inline]
     fn of(branch: Node, symbol: Symbol) -> Option<Self> {
         let (alphabet, bits) = branch.window()?;
         let (below, own) = alphabet.place(symbol.byte()?);
@@ -113,7 +113,7 @@ impl Table {
     }
 
     /// The children in order, with less work for each than `children` takes.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn symbols(&self, branch: Node) -> impl Iterator<Item = Symbol> {
         let window = branch.window().filter(|_| !branch.has_end());
         let (alphabet, mut bits) = window.unwrap_or((Alphabet::numbered(0), 0));
@@ -128,7 +128,7 @@ impl Table {
         })
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn has_child(&self, branch: Node, symbol: Symbol) -> bool {
         Spot::of(branch, symbol)
             .map_or_else(|| self.lists_child(branch, symbol), |spot| spot.bits & spot.own != 0)
@@ -163,7 +163,7 @@ impl Table {
     }
 
     /// The greatest child below `symbol`, and whether it is the greatest of all.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn child_below(&self, branch: Node, symbol: Symbol) -> Option<(Symbol, bool)> {
         let Some(Spot { alphabet, bits, below, .. }) = Spot::of(branch, symbol) else {
             return self.listed_below(branch, symbol);
@@ -185,7 +185,7 @@ impl Table {
     }
 
     /// The least child above `symbol`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn child_above(&self, branch: Node, symbol: Symbol) -> Option<Symbol> {
         let Some(Spot { alphabet, bits, below, own }) = Spot::of(branch, symbol) else {
             return self.listed_above(branch, symbol);
@@ -203,7 +203,7 @@ impl Table {
     }
 
     /// The other child of a branch that has only one besides `symbol`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn only_sibling(&self, branch: Node, symbol: Symbol) -> Option<Symbol> {
         let Some(spot) = Spot::of(branch, symbol).filter(|_| !branch.has_end()) else {
             return self.only_listed_sibling(branch, symbol);
@@ -223,7 +223,7 @@ impl Table {
 
     /// Plans to add the child `symbol`, or to remove it if it is there. Returns `None` if the branch
     /// needs more room first.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn toggled(&self, branch: Node, symbol: Symbol) -> Option<Toggled> {
         let node = match Spot::of(branch, symbol) {
             Some(Spot { own: own @ 1.., .. }) => branch.toggling(own),
@@ -249,7 +249,7 @@ impl Table {
     }
 
     /// Carries out such a plan, and returns the node to store.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn apply<'a, A: Access<'a>>(&self, Toggled { node, symbol }: Toggled) -> Node {
         if node.first_cell().is_some() { self.toggle_cells::<A>(node, symbol) } else { node }
     }

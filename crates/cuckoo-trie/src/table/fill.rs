@@ -75,7 +75,7 @@ impl Plan {
     }
 
     /// The same for some of the children of `old`, which name their greatest key by its rank.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn branch_over(&mut self, branch: Node, nodes: &[(Name, Node)], old: Node) -> Node {
         if branch.leaves() == old.leaves() && old.first_cell().is_none() {
             return branch.with_children_of(old);

@@ -19,14 +19,14 @@ impl Homes {
     }
 
     /// It does not branch, since which depths hold leaves differs from shard to shard.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn push_if(&mut self, is_wanted: bool, Home { bucket, label }: Home) {
         debug_assert!(bucket <= u16::MAX.into());
         self.room[self.len % ROOM] = bucket << u16::BITS | u32::from(label.0);
         self.len += usize::from(is_wanted);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn iter(&self) -> impl Iterator<Item = Home> {
         let home = |&word: &u32| Home { bucket: word >> u16::BITS, label: Label(word as u16) };
         self.room[..self.len.min(ROOM)].iter().map(home)

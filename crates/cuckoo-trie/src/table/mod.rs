@@ -70,19 +70,19 @@ impl Iterator for Slots {
 }
 
 impl Bucket {
-    #[inline(always)]
+    #[inline]
     fn slots_with<'a, A: Access<'a>>(&self, label: Label) -> Slots {
         Slots(arch::matching_lanes(self.labels::<A>(), label.0))
     }
 
     /// Those whose labels agree with `label` in the bits of `mask`.
-    #[inline(always)]
+    #[inline]
     fn slots_like<'a, A: Access<'a>>(&self, label: Label, mask: u16) -> Slots {
         let pairs = self.labels::<A>().map(|pair| pair & (u32::from(mask) * 0x1_0001));
         Slots(arch::matching_lanes(pairs, label.0 & mask))
     }
 
-    #[inline(always)]
+    #[inline]
     fn put(&self, index: usize, label: Label, node: Node) {
         debug_assert!(label != Label::EMPTY);
         self.nodes[index].set(node.0);
@@ -169,7 +169,7 @@ impl Table {
         self.prefetch_home(self.hasher.homes(name)[1]);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn root<'a>(&'a self, access: &mut impl Access<'a>) -> Attempt<(Slot, Node)> {
         access.observe(&self.root_version)?;
         Ok((Slot::OUTSIDE, Node(self.root.get())))
@@ -230,13 +230,13 @@ impl Table {
     }
 
     /// These two are for a table that no other thread is writing, and nodes that it has.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn known_child(&self, branch: Node, name: Name) -> Node {
         let found = self.find(&mut Exclusive, name, |node| node.is_child_of(branch));
         found.ok().flatten().expect("the branch lists the child").1
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn known_branch(&self, name: Name, colour: Colour) -> Node {
         let found =
             self.find(&mut Exclusive, name, |node| node.is_branch() && node.colour() == colour);
@@ -317,7 +317,7 @@ impl Table {
     }
 
     /// Stores another node of the same name.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn overwrite(&self, slot: Slot, node: Node) {
         self.lines.node(slot).unwrap_or(&self.root).set(node.0);
     }

@@ -49,7 +49,7 @@ impl ScoreOrder {
         self.tree.route(&Target::new(score, member))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn insert(
         &mut self,
         trie: &mut Trie,
@@ -102,7 +102,7 @@ impl ScoreOrder {
     }
 
     /// Looks at up to `budget` members and puts those of the backlog in the tree.
-    #[inline(always)]
+    #[inline]
     pub(super) fn work_off_backlog(&mut self, trie: &mut Trie, budget: usize) {
         if let Some(backlog) = &mut self.backlog {
             backlog.work_off(trie, &mut self.tree, budget);

@@ -74,7 +74,7 @@ struct Extras {
 }
 
 /// Makes an arena of the `keys` records that `write` pushes.
-#[inline(always)]
+#[inline]
 fn lay_out(
     keys: usize,
     spec: &RecordsSpec<'_>,

@@ -68,7 +68,7 @@ impl Packed {
     }
 
     /// A record's key, and the offset of its bytes.
-    #[inline(always)]
+    #[inline]
     fn body(&self, record: Record) -> (Body, usize) {
         let form = self.form(record);
         let end = self.value_end(record, form);

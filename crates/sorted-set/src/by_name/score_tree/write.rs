@@ -19,7 +19,7 @@ const AHEAD: usize = 12;
 
 impl ScoreTree {
     /// The leaf in which a place lies, and its position there.
-    #[inline(always)]
+    #[inline]
     fn locate(&self, trie: &Trie, target: &Target<'_>, route: Route) -> (u32, usize) {
         let id = if route.shape == self.shape { route.leaf } else { self.route(target).leaf };
         let leaf = &self.leaves[id];
@@ -58,7 +58,7 @@ impl ScoreTree {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, trie: &mut Trie, (id, position): (u32, usize), mark: Mark, handle: Handle) {
         let leaf = &mut self.leaves[id];
         // The ceiling comes down again once a high outlier has gone.
