@@ -129,7 +129,7 @@ impl<'a, L: Layout> Scan<'a, L> {
         Self::from_bound_in::<A>(shards, shards.locate_bound(bound, direction), bound, direction)
     }
 
-    /// The same when the bound's shard is known.
+    /// As `from_bound`, when the bound's shard is known.
     #[inline]
     pub(crate) fn from_bound_in<A: Access<'a>>(
         shards: &'a dyn Shards<L>,

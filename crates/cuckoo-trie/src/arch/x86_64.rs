@@ -59,7 +59,7 @@ pub(crate) fn read_hex(text: u128, a: u8) -> (u64, usize) {
     }
 }
 
-/// The reverse.
+/// Writes a value as 16 hex digits, lowest first, whose first letter is `a`.
 #[inline]
 pub(crate) fn spell_hex(value: u64, a: u8) -> [u8; 16] {
     debug_assert!(a == b'a' || a == b'A');

@@ -20,7 +20,7 @@ const MIN_RETURN: f32 = 2.0;
 const DIGITS_RATIO: f32 = 0.6;
 /// Less of a change in the keys' packed size may be the luck of the sample.
 pub(crate) const CLEAR_CHANGE: f32 = 1.1;
-/// The same for the sum of the changes in the shares of all byte values, in 256ths.
+/// Keys have changed if the shares of all byte values have moved by this much in sum, in 256ths.
 const CLEAR_DRIFT: usize = 48;
 /// Keys that are this much longer have more to save, even if they have the same bytes.
 const CLEAR_LENGTHENING: f32 = 1.25;

@@ -146,7 +146,8 @@ impl Run {
         None
     }
 
-    /// These return the code, the characters and the bytes of digits.
+    /// Packs hex digits or a UUID. Like the other readers, it returns the run's code, its length in the
+    /// text, and the bytes that its digits take.
     #[inline]
     fn read_hex(&mut self, text: &[u8], case: u8) -> Option<(u8, usize, usize)> {
         let (value, len) = read_hex(u128::from_le_bytes(*text.first_chunk()?), first_letter(case));

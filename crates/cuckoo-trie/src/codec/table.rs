@@ -139,14 +139,16 @@ impl Table {
         None
     }
 
-    /// The same for three to seven bytes, among the first `left` of `word`.
+    /// The code and length of a string of three to seven bytes that `word` starts with. Only its first
+    /// `left` bytes are text.
     #[inline]
     pub(super) fn find_middling(&self, word: u64, left: usize) -> Option<(u8, usize)> {
         let code = Some(self.triples[slot(word, 3)]).filter(|&code| code != ESCAPE)?;
         Some((code, self.starts(code, word, left)?))
     }
 
-    /// The same for one or two. A byte with no string is `ESCAPE`.
+    /// The code and length of a string of one or two bytes that `word` starts with. A byte with no string
+    /// has the code `ESCAPE`.
     #[inline]
     pub(super) fn find_short(&self, word: u64, left: usize) -> (u8, usize) {
         let code = self.pairs[slot(word, 2)];

@@ -81,7 +81,7 @@ impl Pinned<'_> {
         }
     }
 
-    /// The same, but if the key is absent adds it with `change(None)`.
+    /// As [`update`](Self::update), but if the key is absent adds it with `change(None)`.
     ///
     /// # Panics
     ///

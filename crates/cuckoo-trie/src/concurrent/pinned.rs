@@ -83,7 +83,7 @@ impl Pinned<'_> {
         RangeScan::new::<Optimistic>(self.reader.lend(), keys.bounds())
     }
 
-    /// The same for the keys that start with `prefix`.
+    /// The entries whose keys start with `prefix`, from either end.
     pub fn prefix(&self, prefix: &[u8]) -> RangeScan<'_> {
         RangeScan::with_prefix::<Optimistic>(self.reader.lend(), prefix)
     }

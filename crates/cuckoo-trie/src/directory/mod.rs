@@ -1,5 +1,6 @@
 //! The shards of a trie in key order, and the search for the one that a key belongs in.
 //!
+//! Each shard has a *fence*: the least key that belongs in it.
 //! The list is cut into pages that copies share, so a change costs one page and the list of pages.
 
 mod fence;

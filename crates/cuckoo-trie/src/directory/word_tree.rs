@@ -131,7 +131,7 @@ impl WordTree {
         }
     }
 
-    /// The same for a key that has this word of the root.
+    /// Goes on with `locate` for a key that has the root's word number `at`.
     #[inline(never)]
     fn locate_below(&self, mut at: usize, key: &[u8]) -> Result<usize, Range<usize>> {
         let mut level = self.shared.len() + 1;

@@ -43,7 +43,7 @@ impl DepthTally {
     }
 }
 
-/// The first `count` of some depths.
+/// The `count` least of a set of depths, which has one bit for each.
 #[inline]
 pub(crate) fn shallowest(depths: u64, count: usize) -> u64 {
     depths ^ (0..count).fold(depths, |rest, _| rest & rest.wrapping_sub(1))
@@ -119,7 +119,7 @@ pub(crate) fn find_name<T>(
     (depths & 2 != 0).then(|| each(hasher.child(name, Symbol::END), suffix.len() + 1))?
 }
 
-/// The same for all of those names.
+/// Calls `each` with the name of a key's prefix at each of a set of depths, and that depth.
 #[inline]
 pub(crate) fn each_name(hasher: Hasher, suffix: &[u8], depths: u64, each: impl Fn(Name, usize)) {
     find_name(hasher, suffix, depths, |name, depth| {

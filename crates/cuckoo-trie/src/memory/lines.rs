@@ -101,7 +101,7 @@ impl Lines {
         Self::starting_with(pool, &[], buckets, cells)
     }
 
-    /// The same with a copy of these buckets, which nobody is writing.
+    /// New lines with a copy of these buckets, which nobody is writing, and zeroed cells.
     pub(crate) fn with_buckets_copied(&self, cells: usize) -> Self {
         Self::starting_with(self.lease.pool(), self.buckets(), self.buckets as usize, cells)
     }

@@ -22,8 +22,8 @@ const CHUNK_SHARE: usize = 8;
 const MAX_CHUNK_GROWTH: usize = 8;
 /// A chunk is emptied when gaps that nothing could fill are more than this part of the trie.
 const SPARE_SHARE: usize = 6;
-/// The same when the trie is told to tighten. Growth leaves gaps too fast for this to be the rule.
-/// Without tightening, a set of a million UUIDs takes 8% more memory.
+/// Tightening empties chunks until gaps are only this part of the trie. Growth leaves gaps too fast for
+/// that to be done all the time. Without it, a set of a million UUIDs takes 8% more memory.
 const TIGHT_SPARE_SHARE: usize = 64;
 /// The search for a gap looks at this many chunks.
 const SEARCHED_CHUNKS: usize = 32;

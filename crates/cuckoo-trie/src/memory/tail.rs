@@ -38,8 +38,8 @@ impl<'a> Tail<'a> {
         }
     }
 
-    /// The same for the piece of each code, until one is empty. Returns how many there were. There must
-    /// be room for a whole piece for every code.
+    /// Appends the piece of each code, given as padded bytes and a length, until one is empty. Returns how
+    /// many there were. There must be room for a whole piece for every code.
     #[inline]
     pub(crate) fn put_each<'p, const N: usize>(
         &mut self,

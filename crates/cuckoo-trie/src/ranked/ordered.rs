@@ -29,7 +29,7 @@ impl<L: Layout> RankedTrie<L> {
         RangeScan::new::<Exclusive>(&self.shards, keys.bounds())
     }
 
-    /// The same for the keys that start with `prefix`.
+    /// The entries whose keys start with `prefix`, from either end.
     pub fn prefix(&self, prefix: &[u8]) -> RangeScan<'_, L> {
         RangeScan::with_prefix::<Exclusive>(&self.shards, prefix)
     }

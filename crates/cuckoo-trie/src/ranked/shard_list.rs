@@ -73,7 +73,7 @@ impl<R: Records> ShardList<R> {
         Place { index, number }
     }
 
-    /// The same, with the shard on its way from memory.
+    /// Finds a key's shard, and starts to fetch that shard's header.
     #[inline]
     pub(super) fn fetch_place(&self, key: &[u8]) -> Place {
         let place = self.place_for(key);
@@ -112,13 +112,13 @@ impl<R: Records> ShardList<R> {
         self.counted(number)
     }
 
-    /// A shard that outlives its replacement.
+    /// A reference to a shard that stays valid after the shard is replaced.
     pub(super) fn hold(&self, index: usize) -> Arc<Shard<R>> {
         Arc::clone(self.counted(self.place_at(index).number))
     }
 
-    /// For a change that allocates nothing, or that `count_key` is told of. It outdates the walks that a
-    /// batch has kept, so every change to nodes must come through here.
+    /// A shard to change, copied first if a snapshot shares it. The change must allocate nothing but what
+    /// `count_key` is told of. This outdates saved walks, so every change to nodes must come through here.
     #[inline]
     pub(super) fn shard_mut(&mut self, number: u32) -> &mut Shard<R> {
         #[cold]
@@ -135,7 +135,7 @@ impl<R: Records> ShardList<R> {
         shard
     }
 
-    /// For any other change.
+    /// Makes a change to a shard that may alter the memory that it takes.
     pub(super) fn resize<T>(&mut self, number: u32, change: impl FnOnce(&mut Shard<R>) -> T) -> T {
         let shard = self.shard_mut(number);
         let (before, outcome) = (shard.bytes(), change(shard));

@@ -24,7 +24,7 @@ const FIXED_LOAD: usize = 66;
 const MIN_SPARE_BYTES: usize = 128;
 const MIN_SPARE_SLOTS: usize = 6;
 
-/// Where more keys are expected.
+/// Where more keys are expected, and so which of the new shards get room to grow.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Growth {
     Anywhere,

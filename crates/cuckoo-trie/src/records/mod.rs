@@ -61,7 +61,7 @@ impl<'a> FromStored<'a> for PackedKey<'a> {
     }
 }
 
-/// What a layout that packs needs to know besides the entries.
+/// How a packed shard stores its records, which a rebuild may change.
 #[derive(Clone, Default)]
 pub(crate) struct Style {
     pub(crate) codec: Option<Arc<Codec>>,
@@ -107,11 +107,11 @@ pub(crate) struct Summary {
     pub(crate) size: u16,
 }
 
-/// What a draft's codes may be copied from.
+/// Codes that a draft's key already has, and that save packing it again.
 pub(crate) enum KnownCodes<'a, R> {
     Nothing,
     Record(&'a R, Record),
-    /// Those for all of the key after so many bytes.
+    /// A length of prefix, and the codes for the rest of the key.
     Codes(usize, &'a Codec, &'a [u8]),
 }
 
@@ -144,8 +144,8 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
         records: &mut Vec<Record>,
     ) -> Option<Self>;
 
-    /// The same for some of these records, none of them long, whose keys have these lengths. The prefix
-    /// gets no shorter.
+    /// As `build`, from the `chosen` ones of these records. Their keys have `key_lens`, none is long, and
+    /// the new prefix is no shorter than the old.
     fn excerpt(
         &self,
         chosen: &[Summary],
@@ -172,12 +172,12 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
     /// The key without the shard's prefix.
     fn suffix(&self, record: Record) -> Suffix<'_>;
     fn long_key(&self, record: Record) -> Option<&Arc<[u8]>>;
-    /// A clone shares them, and so does not move them.
+    /// Moves the long keys to fresh allocations, which `copied` does not: a copy shares them.
     fn reallocate_long_keys(&mut self);
     /// The bytes from this record to the one that lies after it.
     fn size(&self, record: Record) -> usize;
 
-    /// Does the part of `append` that needs no memory of the shard's, best while some is awaited, and
+    /// Packs a new key, which reads none of the shard's records and so can overlap a prefetch. Also
     /// starts to fetch any hole that the record will take, unless the entry `is_fetched`.
     fn prepare(&self, entry: &mut NewEntry<'_>);
 

@@ -45,7 +45,7 @@ impl<'a> Suffix<'a> {
         codec.compare(self.bytes, other)
     }
 
-    /// The same for a `span` before which they are known to agree, looking no further than its end.
+    /// As `compare`, for two that are known to agree before `span`. It looks no further than its end.
     #[inline]
     pub(crate) fn compare_span(
         self,

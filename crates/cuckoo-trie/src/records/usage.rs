@@ -12,7 +12,7 @@ pub(crate) struct Usage {
     /// The arena's bytes that have been given out, and those of them that no key has any more.
     used: Shared32,
     garbage: Shared32,
-    /// The same for the allocations of long keys.
+    /// Those two counts for the allocations of long keys.
     long_used: Shared32,
     long_garbage: Shared32,
 }

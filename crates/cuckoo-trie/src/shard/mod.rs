@@ -37,7 +37,8 @@ use crate::records::{PackedKey, Records};
 use crate::table::Table;
 use bounds::Bounds;
 
-/// What a walk needs comes first. What reading an entry needs follows, in two lines.
+/// The fields are ordered by use, so that an operation reads few cache lines: first what a walk needs,
+/// then what reading an entry does.
 #[repr(C)]
 pub(crate) struct Shard<R> {
     table: Table,

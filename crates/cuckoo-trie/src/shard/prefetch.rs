@@ -31,6 +31,8 @@ impl<R: Records> Shard<R> {
             .inspect(|landmarks| landmarks.prefetch_records(&self.records, suffix));
     }
 
+    /// Starts to fetch what an insert will read beside its path: the place for its record, and its likely
+    /// neighbours.
     #[inline]
     pub(super) fn prefetch_for_insert(&self, suffix: &[u8]) {
         self.records.prefetch(R::record_at(self.records.usage().used()));
@@ -86,14 +88,15 @@ impl<R: Records> Shard<R> {
         }
     }
 
-    /// The first stage of fetching for a write in a batch.
+    /// The first stage for a write in a batch: starts to fetch the buckets of the key's path.
     #[inline]
     pub(crate) fn start_fetching(&self, key: &[u8]) {
         self.prefetch_path(self.suffix_of(key));
         crate::arch::prefetch_line(self.records.usage());
     }
 
-    /// The second: walks, and starts to fetch what the write will read next.
+    /// The second stage for a write in a batch: walks the key's path, and starts to fetch what the write
+    /// will read next.
     #[inline]
     pub(crate) fn walk_and_prefetch<'a, A: Access<'a>>(
         &'a self,
@@ -120,7 +123,7 @@ impl<R: Records> Shard<R> {
         NextRead::Record(step.node.max())
     }
 
-    /// The third.
+    /// The third stage for a write in a batch: starts to fetch the records whose links it will change.
     #[inline]
     pub(crate) fn prefetch_next_read<'a, A: Access<'a>>(&self, next_read: NextRead) {
         match next_read {

@@ -42,7 +42,7 @@ impl<R: Records> Shard<R> {
         self.remove_if::<A>(key, prefetched, |_, _| true)
     }
 
-    /// The same if `accepts` agrees, which is asked once the record and its leaf are locked.
+    /// Removes a key if `accepts` agrees, which is asked once the record and its leaf are locked.
     #[inline]
     pub(crate) fn remove_if<'a, A: Access<'a>>(
         &'a self,

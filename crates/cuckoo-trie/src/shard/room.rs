@@ -146,7 +146,7 @@ impl<R: Records> Shard<R> {
         self.is_wasteful_without(0, is_alone)
     }
 
-    /// The same once so many more keys, of the mean size, have gone.
+    /// Whether the shard would be wasteful once so many more keys, of the mean size, had gone.
     #[inline]
     pub(crate) fn is_wasteful_without(&self, keys: usize, is_alone: bool) -> bool {
         let usage = self.records.usage();

@@ -17,7 +17,7 @@ pub(crate) struct SavedWalk {
     end: Option<(WalkEnd, u32)>,
 }
 
-/// Such a walk through a shard that has not changed since.
+/// A saved walk through a shard that has not changed since.
 #[derive(Clone, Copy)]
 pub(crate) struct ValidWalk<'a>(&'a Path, &'a WalkEnd);
 
@@ -30,7 +30,7 @@ pub(crate) struct Prefetched<'a> {
 }
 
 impl<R: Records> Shard<R> {
-    /// As `follow`, but a sole writer keeps the walk.
+    /// Follows `suffix` through the trie, and for a sole writer saves the walk.
     #[inline]
     pub(super) fn walk_ahead<'a, A: Access<'a>>(
         &'a self,
@@ -45,14 +45,15 @@ impl<R: Records> Shard<R> {
         walk.end.insert((end, self.writes)).0
     }
 
-    /// A walk through this shard, if it still holds.
+    /// A walk that was saved in this shard, unless the shard has been written since.
     #[inline]
     pub(crate) fn revalidate<'w>(&self, walk: &'w SavedWalk) -> Option<ValidWalk<'w>> {
         let (end, _) = walk.end.as_ref().filter(|&&(_, writes)| writes == self.writes)?;
         Some(ValidWalk(&walk.path, end))
     }
 
-    /// The nodes that `follow` passes and where it ends. They are put in `room` unless they are `saved`.
+    /// The nodes that `follow` passes and where it ends: those of a `saved` walk, or else of a new one,
+    /// which are put in `room`.
     #[inline(always)]
     pub(super) fn follow_or_reuse<'a, 'p, A: Access<'a>>(
         &'a self,

@@ -27,7 +27,7 @@ pub(super) enum Stop {
     Diverged { at: usize, theirs: Symbol },
 }
 
-/// Where a walk that trusts long jumps has got to.
+/// Where `follow` ended, which it reached without checking the bytes of long jumps.
 #[derive(Clone, Copy)]
 pub(super) struct WalkEnd {
     pub(super) step: Step,
@@ -54,7 +54,7 @@ impl<R: Records> Shard<R> {
         self.descend(access, suffix, None, room)
     }
 
-    /// The same when nobody writes. `path` gets all the nodes, the last too.
+    /// As `walk`, in a shard that nobody writes. `path` gets all the nodes, the last too.
     #[inline]
     pub(super) fn walk_to_end(&self, suffix: &[u8], path: &mut Path) -> (Step, Stop) {
         let (above, last, stop) = Exclusive::run(|access| {
@@ -65,7 +65,7 @@ impl<R: Records> Shard<R> {
         (last, stop)
     }
 
-    /// As `walk`, when the path has been fetched.
+    /// As `walk`, without prefetching. It checks the bytes of any long jumps that `follow` passed unread.
     #[inline(always)]
     pub(super) fn descend<'a, 'p, A: Access<'a>>(
         &'a self,
@@ -96,7 +96,8 @@ impl<R: Records> Shard<R> {
         checked.map_or_else(|| self.back_up(suffix, path, step), |stop| Ok((path, step, stop)))
     }
 
-    /// Compares the key of a leaf at which a walk has stopped, unless that did.
+    /// Where `suffix` parts from the key of the leaf at which a walk stopped, and that key's symbol there.
+    /// They are compared unless the answer is `known`.
     #[inline]
     pub(super) fn parting(
         &self,
@@ -109,7 +110,7 @@ impl<R: Records> Shard<R> {
         (at, theirs.into())
     }
 
-    /// The order of `suffix` relative to that key.
+    /// The order of `suffix` relative to the key of the leaf at which a walk stopped.
     #[inline]
     pub(super) fn order_at(&self, leaf: &Step, known: Option<Parting>, suffix: &[u8]) -> Ordering {
         let (at, theirs) = self.parting(leaf, known, suffix);

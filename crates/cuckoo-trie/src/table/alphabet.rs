@@ -80,7 +80,7 @@ impl Alphabet {
         }
     }
 
-    /// The reverse, for those of the bytes that the alphabet has.
+    /// Turns a bit for each of the 256 bytes into this alphabet's bits. Other bytes are dropped.
     #[inline]
     pub(super) fn gather(self, bytes: [u64; 4]) -> u16 {
         (match self.0 {

@@ -48,7 +48,7 @@ impl Node {
     }
 }
 
-/// A byte's place in a branch that has a bit for each child. Most do, so that case is kept short.
+/// A byte's position in a branch that has a bit for each child, as most branches do.
 struct Spot {
     alphabet: Alphabet,
     bits: u16,
@@ -248,7 +248,7 @@ impl Table {
         })
     }
 
-    /// Carries out such a plan, and returns the node to store.
+    /// Carries out what `toggled` planned, and returns the node to store.
     #[inline]
     pub(crate) fn apply<'a, A: Access<'a>>(&self, Toggled { node, symbol }: Toggled) -> Node {
         if node.first_cell().is_some() { self.toggle_cells::<A>(node, symbol) } else { node }

@@ -59,8 +59,7 @@ impl Few {
         others.wrapping_sub(EACH_BYTE) & !others & TOP_BITS != 0
     }
 
-    /// The same with `byte`, for which there is room, or without it if it is there. Returns `None` if
-    /// none is left.
+    /// Adds `byte`, or removes it if it is there. Returns `None` if that leaves none.
     #[inline]
     pub(super) fn toggled(self, byte: u8) -> Option<Self> {
         debug_assert!(self.len() < FEW || self.contains(byte));

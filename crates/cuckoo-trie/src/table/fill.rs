@@ -12,7 +12,8 @@ use super::{Children, Colour, GROUPS, Node, Table, group_of};
 use crate::access::Exclusive;
 use crate::memory::{Bucket, Lines, Pool, SLOTS};
 
-/// A table to be. How many cells its nodes need, and so its size, is known only at the end.
+/// A table that is being planned. How many cells its nodes need, and so its size, is known only at
+/// the end.
 pub(crate) struct Plan {
     hasher: Hasher,
     buckets: usize,
@@ -74,7 +75,8 @@ impl Plan {
         })
     }
 
-    /// The same for some of the children of `old`, which name their greatest key by its rank.
+    /// As `branch`, with `nodes` for children. They are some of those of `old`, and in place of a record
+    /// each has the rank of its greatest key.
     #[inline]
     pub(crate) fn branch_over(&mut self, branch: Node, nodes: &[(Name, Node)], old: Node) -> Node {
         if branch.leaves() == old.leaves() && old.first_cell().is_none() {

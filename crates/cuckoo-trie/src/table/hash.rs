@@ -140,14 +140,15 @@ impl Hasher {
         Self { scale: (buckets as u32) << (32 - self.bits), buckets: buckets as u16, ..self }
     }
 
-    /// The same hashes spread over more buckets, unless that leaves too few for each.
+    /// This hash function over more buckets, unless that leaves too few hashes for each.
     pub(crate) fn resized(self, buckets: usize) -> Option<Self> {
         assert!(buckets >= self.buckets.into());
         let has_enough = buckets < MAX_BUCKETS && buckets * MIN_HASHES_PER_BUCKET <= self.range();
         has_enough.then(|| self.over(buckets))
     }
 
-    /// The same hashes for a new table of this size, if tags tell them apart and it can still double.
+    /// This hash function for a new table of this size, if a bucket and a tag still determine the hash and
+    /// the table can still double.
     pub(super) fn suited_to(self, buckets: usize) -> Option<Self> {
         let ranges = buckets * 7 * MIN_HASHES_PER_BUCKET / 3..=buckets << TAG_BITS;
         ranges.contains(&self.range()).then(|| self.over(buckets))

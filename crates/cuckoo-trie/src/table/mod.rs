@@ -1,4 +1,8 @@
 //! The bucketized cuckoo table that holds a shard's nodes. It knows no keys and no records.
+//!
+//! A node's *name* is the hash and last symbol of the key prefix that leads to it. The name gives its two
+//! *homes*: a bucket each, and the *label* that marks its slot there. After the buckets come *cells*,
+//! words in which a branch keeps its children if they do not fit in the node.
 
 mod alphabet;
 mod branches;
@@ -229,13 +233,14 @@ impl Table {
         Ok(None)
     }
 
-    /// These two are for a table that no other thread is writing, and nodes that it has.
+    /// A child that `branch` is known to have, in a table that no other thread is writing.
     #[inline]
     pub(crate) fn known_child(&self, branch: Node, name: Name) -> Node {
         let found = self.find(&mut Exclusive, name, |node| node.is_child_of(branch));
         found.ok().flatten().expect("the branch lists the child").1
     }
 
+    /// The branch that a jump is known to lead to, in a table that no other thread is writing.
     #[inline]
     pub(crate) fn known_branch(&self, name: Name, colour: Colour) -> Node {
         let found =
@@ -243,7 +248,7 @@ impl Table {
         found.ok().flatten().expect("the jump leads to a branch").1
     }
 
-    /// As `find_at`, for a hint, which observes no version.
+    /// A node at `home` that `wanted` accepts. No version is observed, so it is only a hint.
     #[inline]
     pub(crate) fn peek<'a, A: Access<'a>>(
         &self,

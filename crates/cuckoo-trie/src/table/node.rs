@@ -176,7 +176,7 @@ impl Node {
         Colour(self.field(PARENT_SHIFT, COLOUR_SHIFT) as u8)
     }
 
-    /// For a node whose name is that of one of the branch's children.
+    /// Tells a child of `branch` from other nodes that have the same hash and symbol.
     #[inline]
     pub(crate) fn is_child_of(self, branch: Self) -> bool {
         self.parent() == branch.colour()
@@ -252,7 +252,7 @@ impl Node {
         self.with_form(0, other.0 >> DATA_SHIFT)
     }
 
-    /// Such a branch with some bits changed.
+    /// A branch that has a bit for each child, with these bits flipped.
     #[inline]
     pub(super) fn toggling(self, bits: u16) -> Self {
         debug_assert!(self.window().is_some());

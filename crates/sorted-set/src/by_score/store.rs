@@ -140,7 +140,7 @@ impl Store {
         hash
     }
 
-    /// The same for up to [`BATCH`] members that are likely present, and their runs.
+    /// Hashes up to [`BATCH`] members that are likely present, and starts to fetch their buckets and runs.
     pub(super) fn approach_all(&self, members: &[&[u8]]) -> ArrayVec<u64, BATCH> {
         let hashes: ArrayVec<_, BATCH> =
             members.iter().map(|member| self.approach(member)).collect();

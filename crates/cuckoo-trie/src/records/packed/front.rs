@@ -53,20 +53,20 @@ impl Distance {
         Self { digits: digits as u64, shift, width: if distance == 0 { 0 } else { width } }
     }
 
-    /// The same in `width` bytes, if it fits.
+    /// This distance stored in `width` bytes, if it fits.
     #[inline]
     pub(super) fn widened(self, width: usize) -> Option<Self> {
         (self.width <= width).then_some(Self { width, ..self })
     }
 
-    /// The same for a record whose value had `width` bytes, of which it keeps up to four. As times move
-    /// away from the base they need four again, and could not reuse the holes of narrower records.
+    /// This distance in a record whose value had `width` bytes, of which it keeps up to four. As times
+    /// move away from the base they need four again, and could not reuse the holes of narrower records.
     #[inline]
     pub(super) fn keeping(self, width: usize) -> Self {
         Self { width: if self.width > 0 { self.width.max(width.min(4)) } else { 0 }, ..self }
     }
 
-    /// The same in two bytes more, if a value can have so many.
+    /// This distance stored in two bytes more, if a value can have so many.
     #[inline]
     pub(super) fn padded(self) -> Option<Self> {
         (self.width <= 6).then_some(Self { width: self.width + 2, ..self })
@@ -116,7 +116,8 @@ impl Form {
     }
 }
 
-/// The start of a record, ready to be written. It is a number, so that it is put together in registers.
+/// All that comes before a record's key, ready to be written. The fields are kept as one number, so
+/// that they are put together in registers.
 pub(in crate::records) struct Front {
     /// All after the links, with the tag zero.
     fields: u128,

@@ -43,7 +43,7 @@ pub struct Packed {
     long_keys: LongKeys,
 }
 
-/// Whichever is shorter, and what to call it.
+/// What to store for a key: its codes if they are shorter than its suffix, and else the suffix.
 #[inline]
 fn shorter<'a>(suffix: &'a [u8], codes: &'a [u8]) -> (Body, &'a [u8]) {
     let is_packed = codes.len() < suffix.len();
@@ -110,7 +110,8 @@ impl Packed {
         self.take_hole(wider.size()).inspect(|_| *front = wider)
     }
 
-    /// A hole keeps its form, and so its size, and is its own predecessor.
+    /// Puts a removed record on the free list for its size. It keeps its form, which tells that size, and
+    /// is marked by being its own predecessor.
     #[inline]
     fn make_hole(&self, record: Record, size: usize) {
         let [next, previous] = self.links(record);

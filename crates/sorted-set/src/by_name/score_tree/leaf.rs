@@ -25,7 +25,8 @@ const STRIDE: usize = 8;
 #[derive(Clone)]
 #[repr(C)]
 pub(super) struct Leaf {
-    /// A sketch is a mark's distance from `low`, shifted. Any such frame gives right answers.
+    /// The leaf's frame: a sketch is a mark's distance from `low`, shifted right by `shift`. Any frame
+    /// gives right answers, and one that fits the entries gives few ties.
     low: Mark,
     shift: u8,
     /// Whether the frame is for marks [`as_decimal`](Mark::as_decimal).

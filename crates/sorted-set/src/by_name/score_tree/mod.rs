@@ -35,12 +35,13 @@ pub(super) struct ScoreTree {
     /// No entry and no separator has a greater mark, so whatever is above it goes at the end with no
     /// search. Without that, adds at the time now take 5% longer.
     ceiling: u128,
-    /// Changes whenever a leaf's range does. It is odd, and no other tree has it.
+    /// A version that changes whenever a leaf's range does, and so outdates routes. It is odd, so never
+    /// that of the default route, and no other tree has it.
     shape: u64,
     tiebreak_bytes: usize,
 }
 
-/// The leaf in which a place lay.
+/// The leaf in which a place lay when it was looked for, which saves a second descent.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Route {
     leaf: u32,
@@ -48,7 +49,7 @@ pub(super) struct Route {
     shape: u64,
 }
 
-/// Zero is left to mean no tag.
+/// The tag that names a slot of a leaf. Zero is left to mean no tag.
 #[inline]
 fn tag_of(leaf: u32, slot: usize) -> u32 {
     debug_assert!(slot < leaf::SLOTS && leaf < u32::MAX >> SLOT_BITS);
@@ -188,7 +189,7 @@ impl ScoreTree {
         self.leaves.free_some(nodes) & self.inners.free_some(nodes.div_ceil(8))
     }
 
-    /// What can outlast the entries that it was for.
+    /// The memory that is not freed when entries are removed.
     #[inline]
     fn lasting_bytes(&self) -> usize {
         self.leaves.number_bytes() + self.inners.number_bytes() + self.tiebreak_bytes

@@ -99,7 +99,7 @@ impl<T: Clone> Nodes<T> {
         self.len() * size_class(size_of::<T>())
     }
 
-    /// These stay when nodes are freed.
+    /// The memory of the list of node numbers, which stays when nodes are freed.
     pub(super) fn number_bytes(&self) -> usize {
         self.nodes.capacity() * size_of::<Numbered<T>>() + self.unused.capacity() * size_of::<u32>()
     }

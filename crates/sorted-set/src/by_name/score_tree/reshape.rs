@@ -60,7 +60,7 @@ impl ScoreTree {
         tree
     }
 
-    /// Puts handles in a leaf from a position on. The counts above it stay as they are.
+    /// Puts handles in a leaf from a position on, and fits its frame anew. The counts above it stay.
     fn give(
         &mut self,
         trie: &mut Trie,
@@ -71,7 +71,8 @@ impl ScoreTree {
         self.leaves[id].reframe(trie);
     }
 
-    /// The same at either end of a leaf that has a frame, whose own records need then seldom be read.
+    /// As `give`, at either end of a leaf that has entries. It stretches the leaf's frame if it can, which
+    /// saves reading their records.
     fn give_more(&mut self, trie: &mut Trie, (id, first): (u32, usize), handles: &[Handle]) {
         handles.iter().for_each(|&handle| trie.prefetch(handle));
         self.put_unsketched(trie, (id, first), handles.iter().copied());

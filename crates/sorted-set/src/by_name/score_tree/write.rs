@@ -141,7 +141,7 @@ impl ScoreTree {
         }
     }
 
-    /// The same for many entries.
+    /// Removes many entries, whose records may be gone already.
     pub(crate) fn remove_many(&mut self, trie: &mut Trie, tags: &[u32]) {
         // A merge reads records and changes tags, so it waits until all are out.
         let mut thin = SmallVec::<[u32; 16]>::new();
