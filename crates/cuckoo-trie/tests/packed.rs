@@ -266,6 +266,42 @@ fn threads_read_snapshots_while_the_writer_goes_on() {
 
 /// Short keys do not pay for a codec, and only their length tells the long ones from them.
 #[test]
+fn tags_that_are_set_inside_a_batch_follow_their_entries_until_they_are_removed() {
+    let mut rng = Rng::with_seed(6);
+    let map: Map = (0..3000).map(|nth| (any_key(nth, &mut rng), value(&mut rng))).collect();
+    let mut entries: Vec<_> = map.iter().map(|(key, value)| (key, *value)).collect();
+    rng.shuffle(&mut entries);
+    let (mut trie, mut handles) = (RankedTrie::packed(options(1 << 12, 6)), Vec::new());
+    let follow = |trie: &mut RankedTrie<Packed>, handles: &mut Vec<Handle>| {
+        trie.take_moves().iter().for_each(|moved| handles[moved.tag as usize - 1] = moved.to);
+    };
+    trie.try_insert_many(&entries, |trie, inserted| {
+        handles.push(inserted.unwrap());
+        trie.set_tag(handles[handles.len() - 1], handles.len() as u32);
+        follow(trie, &mut handles);
+    });
+    let mut present = Vec::new();
+    trie.try_insert_many(&entries, |_, inserted| present.push(inserted.unwrap_err()));
+    assert_eq!(present, handles);
+
+    let (popped, rest) = entries.split_at(entries.len() / 2);
+    for (index, &(key, value)) in popped.iter().enumerate() {
+        trie.prefetch_removals([0, 1, 2].map(|ahead| handles[index + ahead]));
+        let mut bytes = b"before".to_vec();
+        assert_eq!(trie.remove_handle(handles[index], &mut bytes), value);
+        assert_eq!(bytes, [b"before", &key[..]].concat());
+        follow(&mut trie, &mut handles);
+    }
+    assert_eq!(trie.check(), Ok(()));
+    let keys: Vec<_> = entries.iter().map(|&(key, _)| key).collect();
+    let tagged =
+        rest.iter().zip(popped.len() as u32 + 1..).map(|(entry, tag)| Some((entry.1, tag)));
+    let mut wanted = popped.iter().map(|_| None).chain(tagged);
+    trie.remove_many_tagged(&keys, |removed| assert_eq!(Some(removed), wanted.next()));
+    assert!(wanted.next().is_none() && trie.is_empty());
+}
+
+#[test]
 fn keys_that_only_get_longer_are_packed() {
     let mut rng = Rng::with_seed(1);
     let mut keys = |len: usize| -> Vec<Vec<u8>> {
