@@ -33,6 +33,10 @@ fn explore(scheduler: impl Scheduler + 'static, scenario: fn(u64), fault: Option
     let mut config = shuttle::Config::new();
     config.stack_size = 1 << 18;
     config.failure_persistence = shuttle::FailurePersistence::None;
+    if fault.is_some() {
+        // A trie that the fault has damaged can keep a thread retrying, and so is never checked.
+        config.max_steps = shuttle::MaxSteps::ContinueAfter(100_000);
+    }
     hooks::FAULT.set(fault);
     let seed = AtomicU64::new(0);
     shuttle::Runner::new(scheduler, config)
