@@ -227,9 +227,7 @@ impl<L: Layout> RankedTrie<L> {
     /// Removes entries of one shard, and returns its index if that leaves it wasteful.
     #[inline(never)]
     fn remove_fetched(&mut self, run: &[Handle]) -> Option<usize> {
-        self.scratch.clear();
-        self.shards.shard(run[0].shard()).key(run[0].record()).append_to(&mut self.scratch);
-        let Place { index, number } = self.shards.fetch_place(&self.scratch);
+        let Place { index, number } = self.shards.cached_place_of(run[0].shard());
         for handle in run {
             let shard = self.shards.shard_mut(number);
             let key_len = shard.remove_record(handle.record(), &mut self.scratch);

@@ -76,7 +76,7 @@ impl<L: Layout> RankedTrie<L> {
         let start = key.len();
         self.entry(handle).whole_key().append_to(key);
         let key = &key[start..];
-        let place = self.shards.place_for(key);
+        let place = self.shards.cached_place_of(handle.shard());
         self.shards.shard_mut(place.number).remove_present(handle.record(), key);
         self.finish_removal(place, handle.record(), key.len()).0
     }

@@ -81,6 +81,23 @@ impl<R: Records> ShardList<R> {
         place
     }
 
+    /// As `place_of`, with the shard on its way from memory, but it is searched for only if it has changed
+    /// since the last call. Searching each time makes the presence mix take 5% longer.
+    #[inline]
+    pub(super) fn cached_place_of(&mut self, number: u32) -> Place {
+        self.shard(number).prefetch();
+        if self.count() == 1 {
+            return Place { index: 0, number };
+        }
+        let index = self.shard(number).last_index();
+        if self.directory.get(index).is_some_and(|(_, &own)| own == number) {
+            return Place { index, number };
+        }
+        let place = self.place_of(number);
+        self.shard_mut(number).set_last_index(place.index);
+        place
+    }
+
     pub(super) fn place_at(&self, index: usize) -> Place {
         Place { index, number: *self.directory.get(index).expect("there is such a shard").1 }
     }

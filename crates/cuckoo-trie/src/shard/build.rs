@@ -102,6 +102,7 @@ impl<R: Records> Shard<R> {
         Self {
             prefix_len: prefix.len() as u32,
             number: 0,
+            last_index: 0,
             writes: 0,
             depths,
             landmarks: Landmarks::survey(sorted, start),

@@ -44,6 +44,8 @@ pub(crate) struct Shard<R> {
     table: Table,
     depths: Depths,
     stretches: Stretches,
+    /// Its index among a ranked trie's shards when that was last searched for.
+    last_index: u32,
     /// Goes up whenever a ranked trie's writer gets the shard, which outdates saved walks.
     writes: u32,
     prefix_len: u32,
@@ -76,6 +78,16 @@ impl<R: Records> Shard<R> {
 
     pub(crate) fn numbered(self, number: u32) -> Self {
         Self { number, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn last_index(&self) -> usize {
+        self.last_index as usize
+    }
+
+    #[inline]
+    pub(crate) fn set_last_index(&mut self, index: usize) {
+        self.last_index = index as u32;
     }
 
     #[inline]

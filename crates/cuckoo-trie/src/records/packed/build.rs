@@ -45,8 +45,9 @@ impl Writer<'_> {
         Some(())
     }
 
-    /// Copies a record of an arena with the same base and fields. Returns the bytes of its key.
-    #[inline(always)]
+    /// Copies a record of an arena with the same base and fields, and returns the bytes of its key. If
+    /// all were written anew, long trims would take 10% longer.
+    #[inline]
     fn copy(&mut self, old: &Packed, &Summary { record, size, .. }: &Summary) -> usize {
         let (from, len) = (Packed::offset(record) + FORM, usize::from(size) - FORM);
         let stored = old.suffix(record).stored_len();
@@ -56,7 +57,7 @@ impl Writer<'_> {
     }
 
     /// Writes the links of a record that is to end here.
-    #[inline(always)]
+    #[inline]
     fn start_record(&mut self, end: usize) {
         let [[a, b], [c, d]] = [Packed::record_at(end), self.previous].map(|to| to.0.to_ne_bytes());
         self.tail.put(&[a, b, c, d], FORM);
