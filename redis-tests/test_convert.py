@@ -1,7 +1,6 @@
 """What convert.py checks before it converts, and which keys it takes."""
 
 import random
-import sys
 
 import pytest
 from servers import ROOT, wait_until
@@ -91,6 +90,17 @@ def test_a_wrong_login_or_a_missing_permission_changes_nothing(server):
 
 
 @pytest.mark.any_server
+def test_a_connection_that_the_server_closed_while_idle_is_made_anew(server, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from conversion.node import Node
+
+    node = Node({"host": "127.0.0.1", "port": server.port, "db": 2})
+    server("CLIENT", "KILL", "ID", node.call("CLIENT", "ID"))
+    node.last_used -= 60
+    assert b" db=2 " in node.call("CLIENT", "INFO")
+
+
+@pytest.mark.any_server
 def test_bad_arguments(server):
     for arguments, message in [
         ([url(server)], "a pattern is needed"),
@@ -109,7 +119,7 @@ def test_bad_arguments(server):
 
 @pytest.mark.any_server
 def test_the_tool_reads_patterns_as_the_server_does(server, monkeypatch):
-    monkeypatch.setattr(sys, "path", [str(ROOT / "scripts"), *sys.path])
+    monkeypatch.syspath_prepend(ROOT / "scripts")
     from conversion.patterns import matches
 
     rng = random.Random(1)

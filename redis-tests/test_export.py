@@ -4,8 +4,10 @@ import signal
 import subprocess
 
 import pytest
-from lone_node import node_options, set_migrating, wait_until_up
-from servers import wait_until
+from lone_node import SLOT_OF_B, node_options, set_migrating, wait_until_up
+from servers import FLAVOURS, wait_until
+from test_cluster import node_id, nodes  # noqa: F401
+from test_differential import in_script
 from test_import import CHOSEN, SIZE, assert_whole, small_writes, state
 from tool import SCRIPT, convert, failure, success, url
 from wire import Wire, plain
@@ -154,6 +156,32 @@ def test_on_a_cluster_node_it_waits_for_a_migration(start, tmp_path):
     set_migrating(node, False)
     wait_until(lambda: all(state(node, key) == "native" for key in keys))
     assert [node("ZCARD", key) for key in keys] == [1000] * node("DBSIZE")
+
+
+@pytest.mark.parametrize("start", [it for it in FLAVOURS if it == "valkey"], indirect=True)
+def test_it_follows_an_atomic_slot_migration(nodes):  # noqa: F811
+    source, target = nodes[:2]
+    fill(source, "b", range(SIZE), lambda number: number / 7)
+    # The snapshot is slow, so that the export follows it in the migration's stream.
+    source.client.config_set("rdb-key-save-delay", 1_000_000)
+    source("CLUSTER", "MIGRATESLOTS", "SLOTSRANGE", SLOT_OF_B, SLOT_OF_B, "NODE", node_id(target))
+    wait_until(lambda: "snapshotting" in str(Wire(source)("CLUSTER", "GETSLOTMIGRATIONS")))
+    source("CT.EXPORT", "b", "ASYNC")
+    wait_until(lambda: Wire(target)("EXISTS", "b") == (":", b"1"))
+    # On a slow machine the slot moves first, and takes the set and half a copy.
+    success(convert(target, "--leave"))
+    assert (target("ZCARD", "b"), target("DBSIZE"), source("DBSIZE")) == (SIZE, 1, 0)
+
+
+def test_from_a_script_and_beside_a_module_that_holds_the_last_slice(start, neighbour):
+    server = start(*neighbour)
+    key = "held" if server.flavour == "valkey" else "watched"
+    fill(server, "unheard", range(2000))
+    server("RENAME", "unheard", key)
+    assert Wire(server).many(in_script(["CT.EXPORT", key, "ASYNC"]))[-1] == (":", b"1")
+    wait_until(lambda: state(server, key) == "native")
+    assert server("NEIGHBOUR.RELEASE") or server("ZRANGE", "t:log", 0, -1) == [b"ct.export"]
+    assert server("ZCARD", key) == 2000 and not copies(server)
 
 
 @pytest.mark.any_server

@@ -1,5 +1,6 @@
 """A connection to one database of one server. Replies come as the protocol has them."""
 
+import time
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from .messages import Failure
 
 Command = Sequence[bytes | str | int]
 
-CONNECT_SECONDS = 5
+CONNECT_SECONDS, IDLE_SECONDS = 5, 0.5
 SCAN_COUNT = 500
 # A key's slot has moved, or is moving. `MovedError` is an `AskError`.
 REDIRECTS = (AskError, TryAgainError)
@@ -36,6 +37,7 @@ class Node:
             "decode_responses": False,
         }
         self.connection: Any = redis.ConnectionPool(**defaults | options | fixed).make_connection()
+        self.last_used = time.monotonic()
 
     @classmethod
     def at(cls, url: str) -> "Node":
@@ -64,6 +66,7 @@ class Node:
         if not commands:
             return []
         try:
+            self._drop_if_closed()
             self.connection.send_packed_command(self.connection.pack_commands(commands))
             return [self._reply() for _ in commands]
         except redis.AuthenticationError as error:
@@ -71,6 +74,15 @@ class Node:
             raise Failure(f"{self.address} refused the login; {advice}") from error
         except redis.RedisError as error:
             raise Failure(f"cannot use {self.address}: {error}") from error
+
+    def _drop_if_closed(self) -> None:
+        """A server's `timeout` closes a connection that has waited for the work on another."""
+        if time.monotonic() - self.last_used > IDLE_SECONDS:
+            try:
+                self.connection.can_read()
+            except redis.ConnectionError:
+                self.connection.disconnect()
+        self.last_used = time.monotonic()
 
     def _reply(self) -> Any:
         try:

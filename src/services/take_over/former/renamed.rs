@@ -4,7 +4,7 @@ use std::mem;
 use std::time::Instant;
 
 use super::warning::warn_of_restart;
-use crate::ffi::{Context, MainCell, OpenKey, OwnedString, counts};
+use crate::ffi::{Context, Flags, MainCell, OpenKey, OwnedString, counts};
 use crate::store::Place;
 use crate::store::former::renamed;
 use crate::store::patterns::{has_patterns, is_chosen};
@@ -29,7 +29,8 @@ static ROUND: MainCell<Option<Round>> = MainCell::new(None);
 pub(super) fn review(context: Context<'_>, deadline: Instant) -> bool {
     let (main, round) = (context.main(), ROUND.with(context.main(), Option::take));
     let count = renamed::count(main);
-    if count == 0 {
+    // A replica whose load has failed is empty until the next.
+    if count == 0 || context.has_flag(Flags::STALE) {
         return false;
     }
     let (mut round, databases) = (round.unwrap_or_default(), context.databases());
