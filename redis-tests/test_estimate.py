@@ -91,7 +91,6 @@ def test_it_is_within_15_percent(start):
         real[pattern] = before - used_memory(server)
     real["in all"] = sum(real.values())
     errors = {name: estimates[name][4] / saving - 1 for name, saving in real.items()}
-    print(errors)
     assert max(map(abs, errors.values())) < 0.15, errors
 
 

@@ -49,9 +49,11 @@ def go_on(server, *commands):
 def test_no_write_is_lost(start, server):
     replicas = [start("--cuckootrie.take-over", "*").follow(server)]
     workload, wire, seen = Workload(1, 2 * SIZE), Wire(server), set()
+    for key in ["a", "twin"]:
+        server("ZADD", key, "inf", "top", "-inf", "bottom", 5e-324, "least", 1e300 / 3, "large")
     server("PEXPIREAT", "a", 2**44)
     hold_midway(server)
-    # This one needs no module from here on, and starts from a file with half a copy.
+    # This one starts from a file with part of a copy.
     replicas.append(start().follow(server))
     go_on(server)
     while (info := wire("CT.INFO", "a"))[0] == "*":
@@ -68,6 +70,7 @@ def test_no_write_is_lost(start, server):
     assert server.restart().digest() == replicas[0].digest()
 
 
+@pytest.mark.any_server
 def test_events_watchers_and_no_expiry(server):
     server.client.config_set("notify-keyspace-events", "KA")
     listener, watcher = Wire(server), Wire(server)
@@ -122,6 +125,7 @@ def test_a_removal_too_large_to_follow_starts_it_over(server):
     assert_whole(server)
 
 
+@pytest.mark.any_server
 def test_a_pause_a_crash_and_a_failover(start, server):
     replica = start(*CHOSEN).follow(server)
     hold_midway(server)
@@ -213,6 +217,7 @@ def test_the_tool_names_what_the_server_refuses(start):
     assert server.client.config_get("cuckootrie.take-over") == {"cuckootrie.take-over": "a*"}
 
 
+@pytest.mark.any_server
 def test_it_stops_before_maxmemory_evicts(start):
     server = filled(start(*CHOSEN, "--maxmemory-policy", "allkeys-random"))
 
