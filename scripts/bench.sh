@@ -19,7 +19,8 @@ SHAPES=words,emails,urls,ids,uuids,jobs,scored:$BIGRAMS
 UNTIMED=(memory memory-valkey memory-listpacks bullmq)
 RECORDED=("${UNTIMED[@]}" commands commands-valkey mixes mixes-valkey mixes-replicated mixes-untuned
     mixes-redis7 whole-sets whole-sets-valkey counters counters-valkey pauses persistence
-    persistence-valkey import long-commands take-over take-over-valkey prefix waiters library)
+    persistence-valkey import long-commands take-over take-over-valkey expiry expiry-valkey
+    prefix waiters library)
 # These run only when named, and print a table.
 PRINTED=(commands-small ycsb scale)
 # These are not given that module.
@@ -58,6 +59,7 @@ part_persistence() { scaled persistence "$@"; }
 part_import() { "$BENCH" import --members "$(share_of 4000000)" "$@"; }
 part_long-commands() { "$BENCH" long-commands --members "$(share_of 1000000)" "$@"; }
 part_take-over() { scaled take-over --rounds 5 "$@"; }
+part_expiry() { scaled expiry "$@"; }
 part_prefix() { scaled prefix "$@"; }
 part_waiters() { scaled waiters "$@"; }
 part_ycsb() { "$BENCH" ycsb --members "$(share_of 4000000)" --operations "$(share_of 200000)" "$@"; }

@@ -56,6 +56,7 @@ persistence --scale 0.05
 import --members 100000
 long-commands --members 100000
 take-over --scale 0.2
+expiry --scale 0.05
 prefix --scale 0.1
 waiters --scale 0.1
 END

@@ -37,6 +37,7 @@ BLOCKS: dict[str, Callable[[Results], str]] = {
     "pauses": tables.pauses,
     "persistence": tables.persistence,
     "take-over": tables.take_over,
+    "expiry": tables.expiry,
     "library": tables.library,
     "library-memory": tables.library_memory,
 }

@@ -138,6 +138,23 @@ def take_over(results: Results) -> str:
     return table(["Server CPU", *(run.server for run in runs)], rows)
 
 
+def expiry(results: Results) -> str:
+    def row(run: Run, case: str) -> list[str]:
+        both = (
+            f"{times(run.over_native(case, metric))} ({pair(run, case, metric)})"
+            for metric in [BYTES, "CPU µs to add a member"]
+        )
+        own = ["slowest other command ms", "all gone after ms"]
+        return [f"{run.server}, {case}", *both, *(cell(run, case, it, MODULE) for it in own)]
+
+    rows = (
+        row(run, case) for run in results.on_both_servers("expiry") for case in run.cases(BYTES)
+    )
+    return table(
+        ["Set", "Bytes a member", "CPU µs to add", "Slowest other ms", "Gone after ms"], rows
+    )
+
+
 def library(results: Results) -> str:
     run, ours = results["library"], "cuckoo-trie"
 

@@ -59,6 +59,8 @@ enum Benchmark {
     TakeOver(server::take_over::Args),
     /// How long an application waits during CT.IMPORT, at once and with ASYNC
     Import(server::import::Args),
+    /// Members that expire, beside a second native set of their deadlines
+    Expiry(server::expiry::Args),
     /// The memory of BullMQ's delayed jobs, native and taken over
     Bullmq(server::bullmq::Args),
     /// The ten best words under a prefix, beside the two native recipes
@@ -98,6 +100,7 @@ fn main() -> Result<()> {
         Benchmark::LongCommands(args) => server::long_commands::run(args, cli.rounds, &mut report)?,
         Benchmark::TakeOver(args) => server::take_over::run(args, cli.rounds, &mut report)?,
         Benchmark::Import(args) => server::import::run(args, &mut report)?,
+        Benchmark::Expiry(args) => server::expiry::run(args, cli.rounds, &mut report)?,
         Benchmark::Bullmq(args) => server::bullmq::run(args, &mut report)?,
         Benchmark::Prefix(args) => server::prefix::run(args, cli.rounds, &mut report)?,
         Benchmark::Waiters(args) => server::waiters::run(args, cli.rounds, &mut report)?,

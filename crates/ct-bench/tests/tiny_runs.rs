@@ -61,6 +61,11 @@ fn whole_sets() {
 }
 
 #[test]
+fn expiry() {
+    assert_measures("expiry --scale 0.005", &["runs", "trie"]);
+}
+
+#[test]
 fn counters() {
     assert_measures("counters --scale 0.001", &["add", "range", "get", "rescore"]);
 }

@@ -84,7 +84,7 @@ impl Trial<'_> {
     /// Times `timed` after `before`, from an empty server in each round.
     fn afresh(&mut self, before: &Script, timed: &Script) -> Result<()> {
         for _ in 0..self.rounds {
-            self.duel.server().call("FLUSHALL SYNC")?;
+            self.duel.call("FLUSHALL SYNC")?;
             self.duel.prepare(before)?;
             self.duel.time(timed)?;
             self.duel.record(&self.name, self.report)?;
@@ -106,7 +106,7 @@ impl Trial<'_> {
     fn scripted_queue(&mut self, waiting: usize) -> Result<()> {
         const ADD_AND_POP: &str =
             "redis.call(ARGV[1],KEYS[1],ARGV[3],ARGV[4])return(redis.call(ARGV[2],KEYS[1]))";
-        let sha = self.duel.server().call(&format!("SCRIPT LOAD {ADD_AND_POP}"))?.concat();
+        let sha = self.duel.call(&format!("SCRIPT LOAD {ADD_AND_POP}"))?.concat();
         let (mut rng, mut clock, mut added) = (Rng::with_seed(1), Clock::new(), 0);
         self.steady(2 * waiting, |script| {
             let (now, member) = (text(clock.advance()), uuid(&mut rng));

@@ -7,6 +7,7 @@ pub mod commands;
 pub mod counters;
 mod duel;
 mod expected;
+pub mod expiry;
 mod fill;
 pub mod import;
 mod load;

@@ -46,11 +46,13 @@ pub fn run(args: &Args, report: &mut Report) -> Result<()> {
     for shape in args.sizes.shapes() {
         eprintln!("{shape}");
         let members = shape.members(args.sizes.of(shape))?;
-        let (mut server, count) = (args.setup.start_taking_over(report)?, members.len());
-        if !cases.contains(&Case::Add) {
-            for side in args.setup.in_turn(0) {
+        let (mut servers, count) = (Vec::new(), members.len());
+        for side in args.setup.in_turn(0) {
+            let mut server = args.setup.start_taking_over(report)?;
+            if !cases.contains(&Case::Add) {
                 server.fill(side, &members, 0..count)?;
             }
+            servers.push((side, server));
         }
         for case in &cases {
             let script = Script::of(|script| match case {
@@ -59,8 +61,8 @@ pub fn run(args: &Args, report: &mut Report) -> Result<()> {
                 Case::Remove => script.remove(KEY, &members, shuffled(count, 4), 1),
             });
             let name = format!("{shape}: {}", name_of(case));
-            for side in args.setup.in_turn(0) {
-                let slow = slow_commands(&mut server, side, &script)?;
+            for (side, server) in &mut servers {
+                let slow = slow_commands(server, *side, &script)?;
                 for (limit, metric) in LIMITS {
                     let over = slow.iter().filter(|&&micros| micros > limit).count();
                     report.record(&name, metric, side.name(), over as f64 * 1e6 / count as f64);

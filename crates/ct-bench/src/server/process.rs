@@ -102,7 +102,7 @@ impl Server {
     }
 
     /// A new connection, to the side's database. If keys are taken over, it begins that side's turn:
-    /// the native side runs with no patterns, and so pays for no filter.
+    /// the native side runs with no patterns. It pays for no filter only on a server that holds no cuckooset.
     pub fn connect(&self, side: Side) -> Result<Client> {
         let mut client = Client::connect(self.port)?;
         if self.takes_over {

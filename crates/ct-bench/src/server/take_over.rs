@@ -26,13 +26,6 @@ enum Setting {
 }
 
 impl Setting {
-    fn apply(self, server: &mut Server) -> Result<()> {
-        let patterns = if self == Self::On { "bull:* rq:* leaderboard" } else { "" };
-        let mut command = Commands::default();
-        command.push("CONFIG", &["SET", "cuckootrie.take-over", patterns]);
-        server.run(Side::Module, &command).map(drop)
-    }
-
     /// The spelling that reaches a cuckooset.
     fn spelling(self) -> Side {
         if self == Self::On { Side::Native } else { Side::Module }
@@ -108,22 +101,29 @@ const CASES: [(&str, Case); 7] = [
     ("others: SET and GET", Case::Strings),
 ];
 
-fn load(server: &mut Server, members: &Members) -> Result<()> {
-    Setting::On.apply(server)?;
-    let script = Script::of(|script| {
-        [TAKEN, NATIVE].iter().for_each(|key| script.add(key, members, 0..members.len(), BULK))
-    });
-    server.run(Side::Module, script.commands(Side::Native))?;
+/// Each setting has its own server, since one that has taken keys over goes on serving them.
+fn start(args: &Args, setting: Setting, members: &Members, report: &mut Report) -> Result<Server> {
+    let mut server = args.setup.start(report)?;
+    if setting == Setting::On {
+        let mut command = Commands::default();
+        command.push("CONFIG", &["SET", "cuckootrie.take-over", "bull:* rq:* leaderboard"]);
+        server.run(Side::Module, &command)?;
+    }
+    for (key, spelling) in [(TAKEN, setting.spelling()), (NATIVE, Side::Native)] {
+        let script = Script::of(|script| script.add(key, members, 0..members.len(), BULK));
+        server.run(Side::Module, script.commands(spelling))?;
+    }
     // A set that has been asked by name has the same encoding under both settings.
     let taken = server.call(&format!("CT.LEXCOUNT {} - +", TAKEN.escape_ascii()))?;
     ensure!(taken == [members.len().to_string()], "the key was not taken over");
-    server.settle()
+    server.settle()?;
+    Ok(server)
 }
 
 pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
-    let mut server = args.setup.start(report)?;
     let (members, mut rng) = (Dataset::Uuids.members(args.scale.of(MEMBERS))?, Rng::with_seed(4));
-    load(&mut server, &members)?;
+    let mut servers =
+        [start(args, Setting::Off, &members, report)?, start(args, Setting::On, &members, report)?];
     let mut sorted: Vec<_> = (0..members.len()).collect();
     sorted.sort_by_cached_key(|&index| members.sort_key(index));
     for (name, case) in CASES.into_iter().flat_map(|case| std::iter::repeat_n(case, rounds)) {
@@ -140,8 +140,7 @@ pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
             while turn.commands.len() < args.scale.of(COMMANDS_IN_TURN) {
                 turn.push_case(case, rng.usize(..members.len()));
             }
-            setting.apply(&mut server)?;
-            let run = server.run_expecting(
+            let run = servers[setting as usize].run_expecting(
                 Side::Module,
                 &turn.commands,
                 Pace::PIPELINED,
