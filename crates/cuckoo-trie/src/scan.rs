@@ -71,7 +71,7 @@ impl<'a, L: Layout> Entry<'a, L> {
     }
 
     /// The key: a [`Key`](crate::Key), or in a packed trie a [`PackedKey`](crate::PackedKey).
-    #[inline]
+    #[inline(always)]
     pub fn key(&self) -> L::Key<'a> {
         FromStored::from_stored(self.whole_key())
     }
@@ -181,7 +181,7 @@ impl<L: Layout> Clone for Scan<'_, L> {
 impl<'a, L: Layout> Iterator for Scan<'a, L> {
     type Item = Entry<'a, L>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Entry<'a, L>> {
         loop {
             let (record, records) = (self.upcoming, self.shard.records());

@@ -22,7 +22,7 @@ impl Fences {
     }
 
     /// The index of the last fence that is not above `key`, which the first is not.
-    #[inline]
+    #[inline(always)]
     pub(super) fn locate(&self, key: &[u8]) -> usize {
         self.tree.locate(key).unwrap_or_else(|tied| self.break_tie(key, tied))
     }

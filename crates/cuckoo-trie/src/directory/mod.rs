@@ -71,7 +71,7 @@ impl<T: Clone> Directory<T> {
     }
 
     /// The last shard whose fence is not above `key`, and its index.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(&self, key: &[u8]) -> (usize, &T) {
         let (start, page) = match &self.pages[..] {
             [only] => only,

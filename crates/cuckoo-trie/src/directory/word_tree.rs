@@ -105,7 +105,7 @@ impl WordTree {
 
     /// The index of the last fence that is not above `key`, or else the fences that words do not tell
     /// from it. Those before them are below it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn locate(&self, key: &[u8]) -> Result<usize, Range<usize>> {
         let mut rest = key;
         for &shared in &self.shared {

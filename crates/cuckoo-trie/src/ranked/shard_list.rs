@@ -64,7 +64,7 @@ impl<R: Records> ShardList<R> {
         self.shard_bytes + self.directory.bytes() + self.counts.bytes() + numbers
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn place_for(&self, key: &[u8]) -> Place {
         if self.directory.len() == 1 {
             return Place { index: 0, number: self.first };
@@ -237,7 +237,7 @@ impl<R: Records> Shards<R> for ShardList<R> {
         self.directory.get(index).map(|(fence, _)| fence)
     }
 
-    #[inline]
+    #[inline(always)]
     fn locate(&self, key: &[u8]) -> (usize, &Shard<R>) {
         let Place { index, number } = self.place_for(key);
         (index, self.shard(number))

@@ -244,7 +244,7 @@ pub(crate) trait Records: Sized + Send + Sync + 'static {
         self.links(successor)[1].set(record.0);
     }
 
-    #[inline]
+    #[inline(always)]
     fn summary(&self, record: Record) -> Summary {
         Summary {
             value: self.value(record),

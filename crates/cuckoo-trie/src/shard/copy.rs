@@ -2,6 +2,9 @@
 //!
 //! Leaf counts tell which ranks are below each old node, and so how many of its keys stay. A node with
 //! none is passed over, and a branch with one child left joins the jumps around it.
+//!
+//! The steps for each node and record of such a rebuild are forced inline. Long trims otherwise take
+//! 10% longer.
 
 use super::Shard;
 use crate::access::{Access, Exclusive};
@@ -29,15 +32,18 @@ impl OldNode {
     }
 
     /// All of a branch's, in order.
-    #[inline]
+    #[inline(always)]
     fn children(self, table: &Table) -> impl Iterator<Item = (Symbol, Self)> {
         let mut next_rank = self.rank;
-        table.symbols(self.node).map(move |symbol| {
-            let name = table.hasher().child(self.name(), symbol);
-            let (node, rank) = (table.known_child(self.node, name), next_rank);
-            next_rank += node.leaves() as u16;
-            (symbol, Self { node, hash: name.hash, rank, depth: self.depth + 1 })
-        })
+        table.symbols(self.node).map(
+            #[inline(always)]
+            move |symbol| {
+                let name = table.hasher().child(self.name(), symbol);
+                let (node, rank) = (table.known_child(self.node, name), next_rank);
+                next_rank += node.leaves() as u16;
+                (symbol, Self { node, hash: name.hash, rank, depth: self.depth + 1 })
+            },
+        )
     }
 }
 
@@ -171,7 +177,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
     }
 
     /// The lowest node that has all of an old node's keys that stay.
-    #[inline]
+    #[inline(always)]
     fn descend(&mut self, mut source: OldNode) -> OldNode {
         let (old, ranks) = (self.old, self.ranks(&source));
         self.passed.clear();
@@ -200,7 +206,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
     }
 
     /// The node with this new name, from which the last descent led to `lowest`.
-    #[inline]
+    #[inline(always)]
     fn leading_to(&mut self, lowest: &OldNode, name: Name) -> Option<Node> {
         if lowest.node.is_leaf() {
             return Some(lowest.node.with_max(Record(self.ranks(lowest).0)));
@@ -216,7 +222,7 @@ impl<'a, R: Records> NodeCopier<'a, R> {
     }
 
     /// The branch with this new name. Its children are added, as drafts unless they are leaves.
-    #[inline]
+    #[inline(always)]
     fn branch(&mut self, source: &OldNode, name: Name) -> Option<Node> {
         let (colour, (start, end)) = (self.plan.colour(name)?, self.ranks(source));
         let (first, first_inner) = (self.nodes.len, self.inner.len);

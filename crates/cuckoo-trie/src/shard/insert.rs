@@ -24,8 +24,8 @@
 //! Each case claims and locks all that it needs, then validates, and only then writes. So a
 //! conflict or a full table leaves the trie as it was.
 //!
-//! The crate forces a function inline only on this path, down to the table and into a rebuild. In a
-//! build without a profile, inserts otherwise take 15% longer.
+//! Functions on this path, down to the table, are forced inline. In a build without a profile, inserts
+//! otherwise take 15% longer.
 
 use super::Shard;
 use super::ancestors::Change;

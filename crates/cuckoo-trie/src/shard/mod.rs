@@ -124,7 +124,7 @@ impl<R: Records> Shard<R> {
         &key[self.prefix_len as usize..]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn key(&self, record: Record) -> PackedKey<'_> {
         let suffix = self.records.suffix(record);
         if R::PACKS

@@ -113,7 +113,7 @@ impl Table {
     }
 
     /// The children in order, with less work for each than `children` takes.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn symbols(&self, branch: Node) -> impl Iterator<Item = Symbol> {
         let window = branch.window().filter(|_| !branch.has_end());
         let (alphabet, mut bits) = window.unwrap_or((Alphabet::numbered(0), 0));

@@ -77,7 +77,7 @@ impl Plan {
 
     /// As `branch`, with `nodes` for children. They are some of those of `old`, and in place of a record
     /// each has the rank of its greatest key.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn branch_over(&mut self, branch: Node, nodes: &[(Name, Node)], old: Node) -> Node {
         if branch.leaves() == old.leaves() && old.first_cell().is_none() {
             return branch.with_children_of(old);

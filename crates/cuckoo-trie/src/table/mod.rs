@@ -86,7 +86,7 @@ impl Bucket {
         Slots(arch::matching_lanes(pairs, label.0 & mask))
     }
 
-    #[inline]
+    #[inline(always)]
     fn put(&self, index: usize, label: Label, node: Node) {
         debug_assert!(label != Label::EMPTY);
         self.nodes[index].set(node.0);
@@ -234,14 +234,14 @@ impl Table {
     }
 
     /// A child that `branch` is known to have, in a table that no other thread is writing.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn known_child(&self, branch: Node, name: Name) -> Node {
         let found = self.find(&mut Exclusive, name, |node| node.is_child_of(branch));
         found.ok().flatten().expect("the branch lists the child").1
     }
 
     /// The branch that a jump is known to lead to, in a table that no other thread is writing.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn known_branch(&self, name: Name, colour: Colour) -> Node {
         let found =
             self.find(&mut Exclusive, name, |node| node.is_branch() && node.colour() == colour);

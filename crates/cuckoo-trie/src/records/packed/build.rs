@@ -47,7 +47,7 @@ impl Writer<'_> {
 
     /// Copies a record of an arena with the same base and fields, and returns the bytes of its key. If
     /// all were written anew, long trims would take 10% longer.
-    #[inline]
+    #[inline(always)]
     fn copy(&mut self, old: &Packed, &Summary { record, size, .. }: &Summary) -> usize {
         let (from, len) = (Packed::offset(record) + FORM, usize::from(size) - FORM);
         let stored = old.suffix(record).stored_len();
@@ -57,7 +57,7 @@ impl Writer<'_> {
     }
 
     /// Writes the links of a record that is to end here.
-    #[inline]
+    #[inline(always)]
     fn start_record(&mut self, end: usize) {
         let [[a, b], [c, d]] = [Packed::record_at(end), self.previous].map(|to| to.0.to_ne_bytes());
         self.tail.put(&[a, b, c, d], FORM);
@@ -75,7 +75,7 @@ struct Extras {
 }
 
 /// Makes an arena of the `keys` records that `write` pushes.
-#[inline]
+#[inline(always)]
 fn lay_out(
     keys: usize,
     spec: &RecordsSpec<'_>,
