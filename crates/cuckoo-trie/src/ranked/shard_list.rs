@@ -82,7 +82,7 @@ impl<R: Records> ShardList<R> {
     }
 
     /// As `place_of`, with the shard on its way from memory, but it is searched for only if it has changed
-    /// since the last call. Searching each time makes the presence mix take 5% longer.
+    /// since the last call. Searching each time makes pops take up to 5% longer.
     #[inline]
     pub(super) fn cached_place_of(&mut self, number: u32) -> Place {
         self.shard(number).prefetch();

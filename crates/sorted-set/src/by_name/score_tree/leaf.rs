@@ -177,8 +177,21 @@ impl Leaf {
         self.len -= count as u8;
     }
 
-    /// Fits the frame to the entries, with a margin. Where all scores tie it tells members apart.
-    pub(super) fn reframe(&mut self, trie: &Trie) {
+    /// How coarse the sketches are.
+    pub(super) fn grain(&self) -> u8 {
+        self.shift
+    }
+
+    /// Whether the sketches use a good part of the frame, and stay inside it.
+    pub(super) fn is_well_framed(&self) -> bool {
+        let sketch = |position: usize| self.cells[position] >> SLOT_BITS;
+        let [first, early, last] = [0, self.len() / 8, self.len().saturating_sub(1)].map(sketch);
+        early > 0 && last < MAX_SKETCH && last - first > 1 << (SKETCH_BITS - 2)
+    }
+
+    /// Fits the frame to the entries, with a margin, but makes it no finer than `grain`. Where all
+    /// scores tie it tells members apart.
+    pub(super) fn reframe(&mut self, trie: &Trie, grain: u8) {
         let Some(last) = self.len().checked_sub(1) else { return };
         let entry = |position| trie.entry(self.handle_at(position));
         let is_tied = entry(0).value() == entry(last).value();
@@ -200,7 +213,7 @@ impl Leaf {
         let span = last.number() - self.low.number();
         let bits = u128::BITS - span.saturating_add(span / 16).leading_zeros();
         let fitted = bits.saturating_sub(SKETCH_BITS).max(if is_tied { 0 } else { u64::BITS });
-        self.shift = fitted as u8;
+        self.shift = grain.max(fitted as u8);
         for (position, &mark) in marks.iter().enumerate() {
             self.cells[position] = self.sketch_in_frame(mark) | self.cells[position] & SLOT_MASK;
         }

@@ -21,6 +21,8 @@ pub(super) const THIN_LEAF: usize = MERGED_LEAF / 2;
 /// A full leaf shares with a sibling that has no more than this, rather than split.
 const SHARING_LEAF: usize = SLOTS * 13 / 15;
 const BULK_LEAF: usize = SLOTS * 7 / 8;
+/// An insert beyond this position is at a leaf's end, or little out of order.
+pub(super) const NEARLY_FULL: usize = SLOTS - SLOTS / 8;
 
 /// A child whose separator is never read.
 fn first_child(id: u32, count: usize) -> Child {
@@ -53,7 +55,7 @@ impl ScoreTree {
             if !tree.is_empty() {
                 tree.add_leaf_after(trie, tree.ends[1], run[0].1, 0);
             }
-            tree.give(trie, (tree.ends[1], 0), run.iter().map(|&(_, handle)| handle));
+            tree.give(trie, (tree.ends[1], 0), run.iter().map(|&(_, handle)| handle), 0);
             tree.count(tree.ends[1], run.len() as i32);
         }
         tree.ceiling = entries.last().map_or(0, |&(_, last)| Mark::of(trie.entry(last)).number());
@@ -66,9 +68,10 @@ impl ScoreTree {
         trie: &mut Trie,
         (id, first): (u32, usize),
         handles: impl IntoIterator<Item = Handle>,
+        grain: u8,
     ) {
         self.put_unsketched(trie, (id, first), handles);
-        self.leaves[id].reframe(trie);
+        self.leaves[id].reframe(trie, grain);
     }
 
     /// As `give`, at either end of a leaf that has entries. It stretches the leaf's frame if it can, which
@@ -78,7 +81,7 @@ impl ScoreTree {
         self.put_unsketched(trie, (id, first), handles.iter().copied());
         if self.leaves[id].stretch_frame(trie, first..first + handles.len()).is_none() {
             self.prefetch_records(trie, id);
-            self.leaves[id].reframe(trie);
+            self.leaves[id].reframe(trie, 0);
         }
     }
 
@@ -111,11 +114,20 @@ impl ScoreTree {
     /// Moves the entries of a full leaf from `position` on, which is neither end, to a new leaf,
     /// and returns that.
     pub(super) fn split_leaf(&mut self, trie: &mut Trie, id: u32, position: usize) -> u32 {
-        self.prefetch_records(trie, id);
+        // Entries that arrive in order are likely to go on at the same pace. So a new leaf takes the
+        // grain of the last, and once it is full its records seldom need to be read. That saves a
+        // queue up to 3%.
+        let is_in_order = position > NEARLY_FULL;
+        let keeps_frame = is_in_order && self.leaves[id].is_well_framed();
+        if !keeps_frame {
+            self.prefetch_records(trie, id);
+        }
         let moved = self.take(id, position..SLOTS);
         let right = self.add_leaf_after(trie, id, moved[0], moved.len());
-        self.leaves[id].reframe(trie);
-        self.give(trie, (right, 0), moved);
+        if !keeps_frame {
+            self.leaves[id].reframe(trie, 0);
+        }
+        self.give(trie, (right, 0), moved, if is_in_order { self.leaves[id].grain() } else { 0 });
         right
     }
 

@@ -8,12 +8,10 @@ use smallvec::SmallVec;
 use super::leaf::SLOTS;
 use super::nodes::NONE;
 use super::place::Mark;
-use super::reshape::THIN_LEAF;
+use super::reshape::{NEARLY_FULL, THIN_LEAF};
 use super::{Route, ScoreTree, Target, slot_of, tag_of};
 use crate::Trie;
 
-/// An insert beyond this position is at a leaf's end, or little out of order.
-const NEARLY_FULL: usize = SLOTS - SLOTS / 8;
 /// A pass over many tags fetches a leaf this far ahead, and its address twice as far.
 const AHEAD: usize = 12;
 
