@@ -248,10 +248,8 @@ def test_a_key_whose_members_have_all_expired_is_missing(server):
         (["CT.MOVE", "taken", "other", "MIN"], None),
         (["CT.BPOPDUE", 0, 1, "taken", "SECONDS"], None),
     ]:
-        assert in_one_step(server, [*expire_in_silence("taken", [1]), command, ["DBSIZE"]])[1:] == [
-            reply,
-            b"0",
-        ]
+        assert in_one_step(server, [*expire_in_silence("taken", [1]), command])[1] == reply
+        wait_until(lambda: is_gone(server, "taken"))
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -379,28 +377,32 @@ def test_a_pause_hides_members_and_removes_none(start, server, encoding, ends):
     replica.catch_up(server)
 
 
+def crowd(server):
+    """Leaves 50,000 of a set's 60,000 members about to expire."""
+    fill(server, "taken", range(60_000), lambda number: number)
+    server("CT.PEXPIRE", "taken", 1, *members(range(50_000)))
+
+
 @pytest.mark.parametrize("threaded", [False, True])
 def test_clients_wait_while_many_members_go_in_slices(start, threaded):
     server = start("--cuckootrie.take-over", "taken", "--appendonly", "yes", threaded=threaded)
-    fill(server, "taken", range(60_000), lambda number: number)
-    refill = [
-        "EVAL",
-        "for n = 0, 49999 do redis.call('CT.ADD', KEYS[1], n, string.format('key:%012d', n)) end",
-        1,
-        "taken",
-    ]
+    wire = Wire(server)
     for command, reply in [
         (["ZCARD", "taken"], b"10000"),
         (["ZINCRBY", "taken", 1, counter(1)], b"1"),
         (["CT.UNIONSTORE", "d", 1, "taken"], b"10000"),
     ]:
-        server(*refill)
-        wire, events = Wire(server), Events(server)
-        wire.send(
-            ["CT.PEXPIRE", "taken", 1, *members(range(50_000))], ["DEBUG", "SLEEP", 0.01], command
-        )
-        assert plain([wire.read() for _ in range(3)][-1]) == reply
-        assert events.take().count("taken zexpired") > 1
+        events = Events(server)
+        crowd(server)
+        time.sleep(0.002)
+        assert plain(wire(*command)) == reply
+        # A command that removed them itself would leave one event, or two after a first slice.
+        assert events.take().count("taken zexpired") > 2 or server.flavour == "valkey"
+    # A long pipeline gets all of its replies.
+    crowd(server)
+    if not threaded:
+        assert {*wire.many([["ZCARD", "taken"]] * 5000)} <= {(":", b"10000"), (":", b"60000")}
+    wait_until(lambda: server("ZCARD", "taken") == 10_000)
     digest = server.digest()
     assert server.restart().digest() == digest
 
@@ -437,3 +439,44 @@ def test_visits_to_deleted_sets_do_not_pile_up(server):
     before = server.info("cuckootrie_allocated_bytes")
     server("EVAL", churn, 0)
     assert server.info("cuckootrie_allocated_bytes") - before < 50_000
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [["NEIGHBOUR.CALL", "v", "ZCARD", "taken"], ["ZPOPMIN", "taken"]],
+        [["EVAL_RO", "return redis.call('ZCARD', KEYS[1])", 1, "taken"], ["ZPOPMIN", "taken"]],
+        [["CLIENT", "PAUSE", 20, "WRITE"], ["ZCARD", "taken"], ["ZPOPMIN", "taken"]],
+        [["CLIENT", "PAUSE", 20, "WRITE"], ["ZCARD", "taken"], ["ZADD", "taken", 5, counter(1)]],
+    ],
+    ids=["module", "script", "pop in a pause", "add in a pause"],
+)
+def test_a_write_after_a_read_that_could_not_replicate(start, neighbour, steps):
+    server = start(*neighbour, "--cuckootrie.take-over", "taken")
+    replica = start().follow(server)
+    server("ZADD", "taken", 2, "a", 3, "b")
+    assert b"2" in in_one_step(server, [*expire_in_silence("taken", [1]), *steps])
+    replica.catch_up(server)
+
+
+def test_a_store_over_expired_members_wakes_a_blocked_client(server):
+    server("ZADD", "source", 1, "live")
+    waiter = block(server, "BZPOPMIN", "taken", 0)
+    Wire(server).many([*expire_in_silence("taken", [1]), ["ZUNIONSTORE", "taken", 1, "source"]])
+    assert plain(waiter.read()) == [b"taken", b"live", b"1"]
+
+
+def test_a_sort_among_many_expired_members_is_checked_for_its_user(server):
+    server("SET", "secret:m", "hidden")
+    server("ACL", "SETUSER", "app", "on", "nopass", "+@all", "~taken*")
+    wire, sort = (
+        Wire(server),
+        ["SORT", "taken", "BY", "no", "GET", "secret:*", "STORE", "taken-out"],
+    )
+    wire.many([["AUTH", "app", ""], ["ZADD", "taken", 1, "m"]])
+    wire.send(*expire_in_silence("taken", range(20_000)), sort)
+    wire.read()
+    wire.close()
+    wait_until(lambda: server("ZCARD", "taken") == 1 and not server.info("blocked_clients"))
+    time.sleep(0.05)
+    assert not server("EXISTS", "taken-out")

@@ -156,7 +156,7 @@ def test_events_and_expiries(server, add):
     assert events.take() == ["a zpopmax", "b zadd", "a zrem", "b zadd"]
     assert min(server("TTL", "a"), server("TTL", "b")) > 0
     server("CT.MOVE", "a", "c", "MIN")
-    assert events.take() == ["a zpopmin", "a del", "c new", "c zadd"]
+    assert events.take() == ["c new", "a zpopmin", "a del", "c zadd"]
 
 
 @pytest.mark.parametrize("add", ["ZADD", "CT.ADD"])
@@ -173,4 +173,15 @@ def test_blocked_moves_wake_in_turn_and_in_chains(start, add):
     assert refused.read() == WRONG_TYPE
     assert server("CT.UNION", 1, "a") == [b"z"] and server("CT.CARD", "c") == 2
     assert server("CT.BMOVE", "none", "none", "MIN", 0) is None
+    replica.catch_up(server)
+
+
+@pytest.mark.parametrize("move", ["MOVE watched t:log MIN", "MOVEBYSCORE watched t:log 1 1"])
+def test_a_module_hears_of_a_move_only_once_it_is_whole(start, neighbour, move):
+    server = start(*neighbour, "--cuckootrie.take-over", "t:*")
+    replica = start().follow(server)
+    # The neighbour counts each event of the source in the member of that name.
+    server("CT.ADD", "watched", 1, "zpopmin", 2, "other")
+    server(*f"CT.{move}".split())
+    assert server("CT.GET", "t:log", "zpopmin") == b"2"
     replica.catch_up(server)

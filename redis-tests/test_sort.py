@@ -32,7 +32,10 @@ def compare(wires, command, wrap=lambda command: [command]):
 @pytest.mark.parametrize("protocol", [2, 3])
 def test_every_option_matches(start, protocol):
     servers, rng = pair(start), random.Random(protocol)
-    replica, wires = start().follow(servers[0]), [Wire(each, protocol) for each in servers]
+    replica, wires = (
+        start("--cuckootrie.take-over", "t:*").follow(servers[0]),
+        [Wire(each, protocol) for each in servers],
+    )
     for key, names in [("t:few", NAMES[:9]), ("t:many", NAMES), ("t:odd", ODD)]:
         compare(
             wires, ["ZADD", key, *(part for name in names for part in (rng.randrange(9), name))]

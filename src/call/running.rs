@@ -148,7 +148,7 @@ pub fn with_call<T>(
             many = std::iter::once(name).chain(rest).collect();
             &many[..]
         };
-        let (keys, reply) = (Keyspace::new(context, names), Reply::new(context));
+        let (keys, reply) = (Keyspace::new(context, names, Some(command)), Reply::new(context));
         work(&mut Call { args, keys, reply, phase: Phase::Arrived, entry })
     };
     // A stand-in is replicated as its `CT.` twin.

@@ -39,7 +39,7 @@ pub fn expire(call: &mut Call<'_>, form: TimeForm) -> Done {
     if changed.is_empty() {
         drop(key);
     } else {
-        key.commit(if removes { c"zrem" } else { c"zexpire" });
+        let closed = key.close();
         let (name, members) = (&call.keys.names()[KEY..=KEY], OwnedString::as_strs(&changed));
         if removes {
             call.replicate_with(c"CT.REM", &[name, members].concat(), members.len());
@@ -49,6 +49,7 @@ pub fn expire(call: &mut Call<'_>, form: TimeForm) -> Done {
             let args = [name, OwnedString::as_strs(&words), members].concat();
             call.replicate_with(aof::SET_DEADLINES, &args, members.len());
         }
+        call.keys.announce(KEY, closed, &[if removes { c"zrem" } else { c"zexpire" }]);
     }
     reply_with(&mut call.reply, codes.into_iter());
     Ok(())

@@ -9,14 +9,15 @@ use crate::call::{Call, Stop};
 use crate::ffi::{KeyKind, OwnedString};
 use crate::services::blocking::{self, Awaited};
 use crate::services::take_over;
+use crate::store::Changed;
 use sorted_set::{Direction, MAX_MEMBER_LEN, MAX_MEMBERS, MemberList, Range, Refusal};
 
 const DESTINATION: usize = 2;
 
 pub fn move_range(call: &mut Call<'_>) -> Done {
     let range = moves::range(call.args)?;
-    let moved = if may_move(call)? { take_range(call, &range)? } else { MemberList::default() };
-    finish(call, &moved, |call| call.replicate(moved.len()))
+    let moved = if may_move(call)? { select(call, &range)? } else { MemberList::default() };
+    transfer(call, &moved, pop::event(range.direction), |call| call.replicate(moved.len()))
 }
 
 pub fn move_or_block(call: &mut Call<'_>) -> Done {
@@ -25,9 +26,9 @@ pub fn move_or_block(call: &mut Call<'_>) -> Done {
         blocking::block(call, KEY..KEY + 1, timeout_ms, Awaited::MemberOfEitherType);
         return Ok(());
     }
-    let moved = if may_move(call)? { take_range(call, &range)? } else { MemberList::default() };
+    let moved = if may_move(call)? { select(call, &range)? } else { MemberList::default() };
     // A replica must not block.
-    finish(call, &moved, |call| {
+    transfer(call, &moved, pop::event(range.direction), |call| {
         let end: &[u8] = if range.direction == Direction::Forward { b"MIN" } else { b"MAX" };
         let options = [end, b"COUNT", moved.len().to_string().as_bytes()].map(OwnedString::new);
         let args = [&call.keys.names()[KEY..=DESTINATION], OwnedString::as_strs(&options)].concat();
@@ -50,10 +51,8 @@ pub fn move_named(call: &mut Call<'_>) -> Done {
         moved.extend(
             members.into_iter().filter_map(|&member| Some((member.into(), source.score(member)?))),
         );
-        drop(source);
-        transfer(call, &moved, c"zrem")?;
     }
-    finish(call, &moved, |call| call.replicate(moved.len()))
+    transfer(call, &moved, c"zrem", |call| call.replicate(moved.len()))
 }
 
 /// Whether the source exists and is not the destination. Then both have been found fit.
@@ -76,21 +75,42 @@ fn will_be_native(call: &Call<'_>) -> bool {
     }
 }
 
-fn take_range(call: &mut Call<'_>, range: &Range<'_>) -> Result<MemberList, Stop> {
-    let moved = call.keys.write_either(KEY)?.select(range);
-    transfer(call, &moved, pop::event(range.direction))?;
-    Ok(moved)
+fn select(call: &mut Call<'_>, range: &Range<'_>) -> Result<MemberList, Stop> {
+    Ok(call.keys.write_either(KEY)?.select(range))
 }
 
-/// Takes members out of the source, with this event, and puts them in the destination.
-fn transfer(call: &mut Call<'_>, moved: &MemberList, event: &CStr) -> Done {
+/// Moves members of the source, for which that is this event, and replies.
+fn transfer(
+    call: &mut Call<'_>,
+    moved: &MemberList,
+    event: &CStr,
+    replicate: impl FnOnce(&Call<'_>),
+) -> Done {
     if moved.is_empty() {
+        call.reply.null_array();
         return Ok(());
     }
+    let [source, destination] = change_both(call, moved)?;
+    replicate(call);
+    // On a replica the command makes a new destination a cuckooset.
+    let key = call.keys.peek(DESTINATION);
+    let may_be_new = key.kind() == KeyKind::NativeSorted && key.native_len() == moved.len();
+    drop(key);
+    if may_be_new && call.is_stand_in() {
+        call.replicate_on_key(c"CT.EXPORT", DESTINATION);
+    }
+    // Only now, so that no module that hears of one key can come between the two.
+    call.keys.announce(KEY, source, &[event]);
+    call.keys.announce(DESTINATION, destination, &[c"zadd"]);
+    Shape::Pairs.list(&mut call.reply, moved.iter().map(|(member, score)| (member.into(), score)));
+    Ok(())
+}
+
+fn change_both(call: &mut Call<'_>, moved: &MemberList) -> Result<[Changed; 2], Stop> {
     let ([from, to], is_native) =
         ([KEY, DESTINATION].map(|index| call.keys.settings(index)), will_be_native(call));
     let room = MAX_MEMBERS.saturating_sub(call.keys.write_either(DESTINATION)?.len());
-    let source = call.keys.write_either(KEY)?;
+    let mut source = call.keys.write_either(KEY)?;
     let deadlines = source.deadlines_of(moved);
     if is_native && deadlines.iter().any(Option::is_some) {
         return Err("ERR a native sorted set cannot hold a member that has a deadline".into());
@@ -99,33 +119,14 @@ fn transfer(call: &mut Call<'_>, moved: &MemberList, event: &CStr) -> Done {
     } else if !is_native && moved.iter().any(|(member, _)| member.len() > MAX_MEMBER_LEN) {
         return Err(refused(Refusal::MemberTooLong).into());
     }
-    source.commit_removal(moved, &from, event);
+    source.remove(moved, &from);
+    let source = source.close();
     let members: Vec<_> = moved.iter().map(|(member, score)| (score, member)).collect();
     let mut destination = call.keys.write_either(DESTINATION)?;
-    // A module that has heard of the removal may have made the destination meanwhile.
-    match destination.kind() {
-        KeyKind::NativeSorted => destination.put_natively(&members),
-        KeyKind::Missing if is_native => destination.put_natively(&members),
-        _ => _ = destination.put(&members, &deadlines, &to),
+    if is_native {
+        destination.put_natively(&members);
+    } else {
+        destination.put(&members, &deadlines, &to);
     }
-    destination.commit(c"zadd");
-    Ok(())
-}
-
-fn finish(call: &mut Call<'_>, moved: &MemberList, replicate: impl FnOnce(&Call<'_>)) -> Done {
-    if moved.is_empty() {
-        call.reply.null_array();
-        return Ok(());
-    }
-    replicate(call);
-    // On a replica the command makes a new destination a cuckooset.
-    let destination = call.keys.peek(DESTINATION);
-    let may_be_new =
-        destination.kind() == KeyKind::NativeSorted && destination.native_len() == moved.len();
-    drop(destination);
-    if may_be_new && call.is_stand_in() {
-        call.replicate_on_key(c"CT.EXPORT", DESTINATION);
-    }
-    Shape::Pairs.list(&mut call.reply, moved.iter().map(|(member, score)| (member.into(), score)));
-    Ok(())
+    Ok([source, destination.close()])
 }

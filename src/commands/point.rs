@@ -60,13 +60,15 @@ pub fn add(call: &mut Call<'_>, increments: bool) -> Done {
         if trimmed > 0 {
             events.push(c"zremrangebyrank");
         }
-        key.commit_all(&events);
+        // A replica must have a deadline before any removal that an event leads to.
+        let changed = key.close();
         match (request.expiry, lifetime) {
             (Some(Expiry::Given(_, index)), Lifetime::Until(deadline)) => {
                 replicate_until(call, index, deadline, changes)
             }
             _ => call.replicate(changes),
         }
+        call.keys.announce(KEY, changed, &events);
     }
     if update.increments {
         call.reply.score_or_null(match last {

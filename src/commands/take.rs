@@ -40,24 +40,24 @@ pub fn move_by_score(call: &mut Call<'_>) -> Done {
     }
     let deadlines = source.deadlines_of(&moved);
     // In place only scores change, so the key never goes away, and keeps its expiry.
-    let (removed, mut destination) = if is_in_place {
-        (0, source)
+    let (taken_from, mut destination) = if is_in_place {
+        (None, source)
     } else {
-        let removed = source.set_mut().map_or(0, |mut set| set.remove_range(&range, &from));
-        source.commit(pop::event(Direction::Forward));
-        (removed, call.keys.write(DESTINATION)?)
+        _ = source.set_mut().map(|mut set| set.remove_range(&range, &from));
+        (Some(source.close()), call.keys.write(DESTINATION)?)
     };
     let members: Vec<_> =
         moved.iter().map(|(member, score)| (new_score.unwrap_or(score), member)).collect();
     let changed = destination.put(&members, &deadlines, &to);
-    if changed > 0 {
-        destination.commit(c"zadd");
-    } else {
-        drop(destination);
+    let filled = Some(destination).filter(|_| changed > 0).map(|key| key.close());
+    if let changes @ 1.. = changed + taken_from.as_ref().map_or(0, |_| moved.len()) {
+        call.replicate(changes);
     }
-    if removed + changed > 0 {
-        call.replicate(removed + changed);
-    }
+    // Only now, so that no module that hears of one key can come between the two.
+    taken_from
+        .into_iter()
+        .for_each(|it| call.keys.announce(KEY, it, &[pop::event(Direction::Forward)]));
+    filled.into_iter().for_each(|it| call.keys.announce(DESTINATION, it, &[c"zadd"]));
     reply_with(&mut call.reply, &moved);
     Ok(())
 }

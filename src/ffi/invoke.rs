@@ -16,11 +16,11 @@ use super::{Error, filter, server};
 const OPTIONS: &[u8] = b"!03ARCSWMEDK";
 
 /// The reply to such a command.
-pub struct Answer(NonNull<RedisModuleCallReply>);
+pub struct Answer<'a>(NonNull<RedisModuleCallReply>, PhantomData<Context<'a>>);
 
 /// A reply, or an element of one.
 #[derive(Clone, Copy)]
-pub struct Part<'a>(*mut RedisModuleCallReply, PhantomData<&'a Answer>);
+pub struct Part<'a>(*mut RedisModuleCallReply, PhantomData<&'a ()>);
 
 /// Why the server did not run a command.
 pub struct Refused {
@@ -29,9 +29,9 @@ pub struct Refused {
     pub error: Option<Error>,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
     /// `options` are those of `RedisModule_Call`.
-    fn call(self, name: &CStr, options: &CStr, args: &[Str<'_>]) -> (Option<Answer>, c_int) {
+    fn call(self, name: &CStr, options: &CStr, args: &[Str<'_>]) -> (Option<Answer<'a>>, c_int) {
         let (options, mut format) = (options.to_bytes(), [0; OPTIONS.len() + 2]);
         assert!(options.len() <= OPTIONS.len() && options.iter().all(|it| OPTIONS.contains(it)));
         format[..options.len()].copy_from_slice(options);
@@ -42,22 +42,27 @@ impl Context<'_> {
         let reply = filter::as_own(|| unsafe {
             api!(RedisModule_Call)(self.as_ptr(), name, format, args.as_ptr(), args.len())
         });
-        (NonNull::new(reply).map(Answer), errno().0)
+        (NonNull::new(reply).map(|reply| Answer(reply, PhantomData)), errno().0)
     }
 
     /// Runs a command that is expected to be allowed. `options` are those of `RedisModule_Call`.
-    pub fn ask(self, name: &CStr, options: &CStr, args: &[Str<'_>]) -> Option<Answer> {
+    pub fn ask(self, name: &CStr, options: &CStr, args: &[Str<'_>]) -> Option<Answer<'a>> {
         self.call(name, options, args).0
     }
 
     /// Runs a write that no client waits for. `S` asks for the checks of replicas and disks, and Valkey
     /// crashes on such a refusal without `E`. It also does, without `K`, if another module blocks
     /// the caller from an event.
-    pub fn write_unattended(self, name: &CStr, args: &[Str<'_>]) -> Option<Answer> {
+    pub fn write_unattended(self, name: &CStr, args: &[Str<'_>]) -> Option<Answer<'a>> {
         self.ask(name, if server::is_valkey() { c"!KSE" } else { c"!SE" }, args)
     }
 
-    pub fn ask_with_words(self, name: &CStr, options: &CStr, words: &[&[u8]]) -> Option<Answer> {
+    pub fn ask_with_words(
+        self,
+        name: &CStr,
+        options: &CStr,
+        words: &[&[u8]],
+    ) -> Option<Answer<'a>> {
         let words: Vec<_> = words.iter().map(|word| OwnedString::new(word)).collect();
         self.ask(name, options, OwnedString::as_strs(&words))
     }
@@ -75,17 +80,17 @@ impl Context<'_> {
     }
 }
 
-impl Answer {
+impl Answer<'_> {
     /// Gives `work` the reply that this one promises, once the server has it.
-    pub fn when_kept<F: FnOnce(Answer) + 'static>(self, work: F) {
-        unsafe extern "C" fn on_kept<F: FnOnce(Answer)>(
+    pub fn when_kept<F: FnOnce(Answer<'_>) + 'static>(self, work: F) {
+        unsafe extern "C" fn on_kept<F: FnOnce(Answer<'_>)>(
             _: *mut RedisModuleCtx,
             reply: *mut RedisModuleCallReply,
             work: *mut c_void,
         ) {
             // SAFETY: the server calls this once, with the box made below and a reply that is ours.
             let work = unsafe { Box::from_raw(work.cast::<F>()) };
-            guarded(|| NonNull::new(reply).map(Answer).map(work));
+            guarded(|| NonNull::new(reply).map(|reply| Answer(reply, PhantomData)).map(work));
         }
         assert!(self.is_promise());
         let (promise, work) = (self.0.as_ptr(), Box::into_raw(Box::new(work)).cast());
@@ -122,7 +127,7 @@ impl Answer {
     }
 }
 
-impl Drop for Answer {
+impl Drop for Answer<'_> {
     fn drop(&mut self) {
         // SAFETY: the reply is ours, and is freed once.
         unsafe { api!(RedisModule_FreeCallReply)(self.0.as_ptr()) }

@@ -31,12 +31,18 @@ fn valkey_version() -> Option<c_int> {
         text
     })??;
     let mut numbers = text.split('.').map(|number| number.parse().ok());
-    Some(version(numbers.next()??, numbers.next()??))
+    let release = version(numbers.next()??, numbers.next()??);
+    Some(release + numbers.next().flatten().map_or(0, c_int::from))
 }
 
 #[inline]
 pub fn is_valkey_from(major: u8, minor: u8) -> bool {
     VALKEY_VERSION.load(Ordering::Relaxed) >= version(major, minor)
+}
+
+/// Valkey 9.0.0 to 9.1.1 stalls a client that is blocked with half of a later command read.
+pub fn stalls_blocked_pipelines() -> bool {
+    (version(9, 0)..version(9, 1) + 2).contains(&VALKEY_VERSION.load(Ordering::Relaxed))
 }
 
 #[inline]
@@ -71,7 +77,8 @@ pub(super) fn function(name: &CStr) -> Option<*mut c_void> {
     (status == OK).then_some(function)
 }
 
-/// The Unix time in milliseconds. Except on Redis 7.0 it stands still during a script or a transaction.
+/// The Unix time in milliseconds. Except on Redis 7.0 it stands still during a transaction, and during a
+/// script until that is reported busy.
 #[inline]
 pub fn now_ms(_: MainThread) -> i64 {
     // SAFETY: the pointer was set at load, and neither function takes arguments.

@@ -31,9 +31,12 @@ static DEFAULT_USER: MainCell<Option<User<'static>>> = MainCell::new(None);
 pub struct User<'a>(NonNull<RedisModuleUser>, PhantomData<Context<'a>>);
 
 impl<'a> Context<'a> {
-    /// The name of the client's user. Other modules, and the scripts that they run, have none.
+    /// The name of the client's user. A primary has none, nor do other modules and the scripts that they run.
     #[inline]
     pub fn user_name(self, flags: Flags) -> Option<OwnedString> {
+        if flags.must_obey() {
+            return None;
+        }
         // Only newer servers survive being asked for a user who is not there.
         let is_safe_to_ask = server::is_redis_from(8, 8)
             || CHECK_IN_DATABASE.is_some()

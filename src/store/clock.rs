@@ -7,30 +7,34 @@ use sorted_set::{Deadline, SortedSet};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Duty {
     Remove,
-    /// While writes are paused it leaves them out of its answers.
+    /// It leaves them out of a read whose removals might not reach replicas: while writes are paused, or
+    /// if another module may be the reader.
     Hide,
     /// A replica, and a server that loads the AOF, waits to be told of their removal.
     Obey,
 }
 
 impl Duty {
-    pub fn of(context: Context<'_>) -> Self {
+    /// A write that is running is replicated even in a pause, which its own transaction may have begun.
+    pub fn of(context: Context<'_>, is_for_write: bool) -> Self {
         let flags = context.flags();
         if !flags.has(Flags::PRIMARY) || context.repeats_another_server(flags) {
             Self::Obey
-        } else if server::is_paused(context.main()) {
-            Self::Hide
-        } else {
+        } else if is_for_write
+            || !server::is_paused(context.main()) && context.connection().is_some()
+        {
             Self::Remove
+        } else {
+            Self::Hide
         }
     }
 }
 
 /// Whether a command would see members that it must not, or miss ones that it must see.
-pub(super) fn is_unsettled(context: Context<'_>, set: &SortedSet, now: Deadline) -> bool {
+pub(super) fn is_unsettled(set: &SortedSet, now: Deadline, duty: impl FnOnce() -> Duty) -> bool {
     let has_expired = || set.count_expired(now) > 0;
     set.next_expiry().is_some_and(|(time, _)| time <= now)
-        && match Duty::of(context) {
+        && match duty() {
             Duty::Remove => set.count_hidden() > 0 || has_expired(),
             Duty::Hide => has_expired(),
             Duty::Obey => set.count_hidden() > 0,

@@ -1,9 +1,6 @@
 //! Reading and changing a key that holds a cuckooset or a native sorted set.
 
-use std::ffi::CStr;
-
 use super::write_key::WriteKey;
-use crate::ffi::KeyKind;
 use sorted_set::{Deadline, MemberList, Outcome, Range, Score, Settings, SortedSet, Update};
 
 impl WriteKey<'_> {
@@ -27,13 +24,11 @@ impl WriteKey<'_> {
         members.iter().map(|(member, _)| set.deadline(member)).collect()
     }
 
-    /// Removes members that the key has, and commits it.
-    pub fn commit_removal(mut self, members: &MemberList, settings: &Settings, event: &CStr) {
+    pub fn remove(&mut self, members: &MemberList, settings: &Settings) {
         let members: Vec<_> = members.iter().map(|(member, _)| member).collect();
         if self.set_mut().map(|mut set| set.remove_many(&members, settings)).is_none() {
             members.iter().for_each(|member| _ = self.open().remove_natively(member));
         }
-        if self.kind() == KeyKind::Missing { self.delete(&[event]) } else { self.commit(event) }
     }
 
     pub fn put_natively(&mut self, members: &[(Score, &[u8])]) {

@@ -22,7 +22,7 @@ impl Keyspace<'_> {
                 key.set_mut().into_iter().for_each(|mut set| change(&mut set));
             }
         };
-        match Duty::of(self.context()) {
+        match self.duty() {
             Duty::Remove => self.remove_expired(index, || true),
             Duty::Hide => change(&|set| set.hide_expired(now, &settings)),
             Duty::Obey => change(&|set| set.reveal_hidden(&settings)),
@@ -39,7 +39,7 @@ impl Keyspace<'_> {
         if set.count_expired(now) == set.len() {
             let [first, last] = [&b"0"[..], b"-1"].map(OwnedString::new);
             context.replicate(c"CT.REMRANGEBYRANK", &[name, first.as_str(), last.as_str()]);
-            return key.delete(&[c"zexpired"]);
+            return self.announce(index, key.delete(), &[c"zexpired"]);
         }
         let mut has_removed = false;
         while (!has_removed || has_time())

@@ -1,14 +1,18 @@
 //! A command's keys.
 //!
-//! They are named by their index among its arguments. Any number can be open for reading, or one for
-//! writing, so a key given twice is never both borrowed and changed.
+//! They are named by their index among its arguments. Any number can be open for reading, or one as a
+//! [`WriteKey`], so a handler never has a key both borrowed and changed. What [`Keyspace::peek`] gives can
+//! be written too, which only this layer and the services do.
 
 use std::cell::OnceCell;
+use std::ffi::CStr;
 
+use super::clock::Duty;
 use super::place::Place;
-use super::write_key::WriteKey;
+use super::write_key::{Changed, WriteKey};
 use super::{clock, settings};
-use crate::ffi::{Context, KeyKind, MainThread, OpenKey, Str, fault, server};
+use crate::ffi::events::Class;
+use crate::ffi::{Command, Context, KeyKind, MainThread, OpenKey, Str, fault, server};
 use sorted_set::{Deadline, Settings, SortedSet};
 
 /// A key holds something other than a cuckooset.
@@ -30,6 +34,8 @@ impl From<OtherType> for Unready {
 pub struct Keyspace<'a> {
     context: Context<'a>,
     names: &'a [Str<'a>],
+    /// `None` for the module's own writes.
+    command: Option<&'static Command>,
     /// One time for the whole command, so that no member expires between two of its steps.
     now: OnceCell<Deadline>,
     is_settled: bool,
@@ -59,8 +65,12 @@ fn set_or_nothing(key: OpenKey<'_>) -> Result<OpenKey<'_>, OtherType> {
 impl<'a> Keyspace<'a> {
     /// `names` are the command's name and its arguments.
     #[inline]
-    pub fn new(context: Context<'a>, names: &'a [Str<'a>]) -> Self {
-        Self { context, names, now: OnceCell::new(), is_settled: false }
+    pub fn new(
+        context: Context<'a>,
+        names: &'a [Str<'a>],
+        command: Option<&'static Command>,
+    ) -> Self {
+        Self { context, names, command, now: OnceCell::new(), is_settled: false }
     }
 
     #[inline]
@@ -83,6 +93,10 @@ impl<'a> Keyspace<'a> {
         *self.now.get_or_init(|| server::now_ms(self.main()))
     }
 
+    pub fn duty(&self) -> Duty {
+        Duty::of(self.context, self.command.is_none_or(|command| command.has_flag("write")))
+    }
+
     /// From now on, opening a key does not look for expired members.
     pub fn note_settled(&mut self) {
         self.is_settled = true;
@@ -99,7 +113,7 @@ impl<'a> Keyspace<'a> {
 
     #[inline(never)]
     fn is_unsettled(&self, set: &SortedSet) -> bool {
-        !self.is_settled && clock::is_unsettled(self.context, set, self.now())
+        !self.is_settled && clock::is_unsettled(set, self.now(), || self.duty())
     }
 
     pub fn place(&self, index: usize) -> Place {
@@ -166,6 +180,16 @@ impl<'a> Keyspace<'a> {
         self.check_expiry(&key)?;
         let key = if key.kind() == KeyKind::NativeSorted { key } else { set_or_nothing(key)? };
         Ok(WriteKey::new(key, self.names[index]))
+    }
+
+    /// The second half of a commit.
+    #[inline]
+    pub fn announce(&self, index: usize, changed: Changed, events: &[&CStr]) {
+        changed.announce(
+            self.context,
+            self.names[index],
+            events.iter().map(|&event| (Class::SORTED_SET, event)),
+        );
     }
 
     pub(super) fn write_any(&mut self, index: usize) -> WriteKey<'_> {

@@ -23,3 +23,4 @@ pub use keyspace::{Keyspace, OtherType, Unready};
 pub use muting::muting;
 pub use place::Place;
 pub use set_type::Cuckooset;
+pub use write_key::Changed;

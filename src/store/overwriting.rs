@@ -54,8 +54,10 @@ impl Keyspace<'_> {
     }
 
     fn delete(&mut self, index: usize) -> bool {
-        let key = self.write_any(index);
-        (key.kind() != KeyKind::Missing).then(|| key.delete(&[])).is_some()
+        let deleted = Some(self.write_any(index))
+            .filter(|key| key.kind() != KeyKind::Missing)
+            .map(WriteKey::delete);
+        deleted.map(|deleted| self.announce(index, deleted, &[])).is_some()
     }
 
     fn overwrite(
@@ -65,8 +67,13 @@ impl Keyspace<'_> {
         event: &CStr,
         fill: impl FnOnce(&mut WriteKey<'_>),
     ) {
-        let (context, mut key) = (self.context(), self.write_any(index));
+        let (context, name) = (self.context(), self.names()[index]);
+        let mut key = self.write_any(index);
         let old = key.kind();
+        // Clients may be blocked on a set whose members have all expired.
+        if key.set().is_some_and(SortedSet::has_deadlines) {
+            context.signal_ready(name);
+        }
         if old == KeyKind::Missing || [old, new] == [KeyKind::Cuckooset; 2] {
             fill(&mut key);
         } else {
@@ -80,6 +87,10 @@ impl Keyspace<'_> {
                 .then_some((Class::TYPE_CHANGED, c"type_changed")),
             Some((class, event)),
         ];
-        key.finish(events.into_iter().flatten().filter(|(class, _)| class.exists()), false);
+        key.close().announce(
+            context,
+            name,
+            events.into_iter().flatten().filter(|(class, _)| class.exists()),
+        );
     }
 }

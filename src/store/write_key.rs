@@ -5,7 +5,7 @@ use std::ffi::CStr;
 use super::former::withdrawn;
 use super::hooks;
 use crate::ffi::events::{self, Class};
-use crate::ffi::{Editing, KeyKind, OpenKey, Str, fault};
+use crate::ffi::{Context, Editing, KeyKind, OpenKey, Str, fault};
 use sorted_set::SortedSet;
 
 /// A key open for writing. After a change it must be committed.
@@ -62,18 +62,28 @@ impl<'a> WriteKey<'a> {
     /// The reply comes after this, since on Valkey a module that hears of the change may hold it back.
     #[inline]
     pub fn commit(self, event: &CStr) {
-        self.commit_all(&[event]);
+        let (context, name) = (self.key.context(), self.name);
+        self.close().announce(context, name, [(Class::SORTED_SET, event)]);
     }
 
-    /// Commits several changes, each with its event.
+    /// The first half of a commit, for a command that has more to do before another module may hear of it.
     #[inline]
-    pub fn commit_all(self, events: &[&CStr]) {
-        let is_empty = self.set().is_some_and(SortedSet::is_empty);
-        self.finish(events.iter().map(|&event| (Class::SORTED_SET, event)), is_empty);
+    pub fn close(self) -> Changed {
+        // The server deletes a native set with its last member.
+        let is_gone =
+            self.set().map_or_else(|| self.kind() == KeyKind::Missing, SortedSet::is_empty);
+        if is_gone {
+            return self.delete();
+        }
+        self.make_appointment();
+        self.key.close_changed();
+        Changed { is_deleted: false }
     }
 
-    pub(super) fn delete(self, events: &[&CStr]) {
-        self.finish(events.iter().map(|&event| (Class::SORTED_SET, event)), true);
+    pub(super) fn delete(mut self) -> Changed {
+        self.key.unlink();
+        self.key.close_changed();
+        Changed { is_deleted: true }
     }
 
     #[inline]
@@ -83,24 +93,26 @@ impl<'a> WriteKey<'a> {
             hooks::make_appointment(context.main(), context.db(), self.name.bytes(), set);
         }
     }
+}
 
+/// A key whose change has yet to be announced.
+#[must_use]
+pub struct Changed {
+    is_deleted: bool,
+}
+
+impl Changed {
     #[inline]
-    pub(super) fn finish<'e>(
+    pub(super) fn announce<'e>(
         self,
-        changes: impl Iterator<Item = (Class, &'e CStr)>,
-        deletes: bool,
+        context: Context<'_>,
+        name: Str<'_>,
+        changes: impl IntoIterator<Item = (Class, &'e CStr)>,
     ) {
-        self.make_appointment();
-        let Self { mut key, name } = self;
-        let context = key.context();
-        if deletes {
-            key.unlink();
-        }
-        key.close_changed();
         for (class, change) in changes {
             events::send(context, class, change, name);
         }
-        if deletes {
+        if self.is_deleted {
             events::send(context, Class::GENERIC, c"del", name);
         }
         fault::panic_point("commit");

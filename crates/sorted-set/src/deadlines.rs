@@ -69,6 +69,7 @@ pub(crate) struct Timed {
     pub(crate) deadlines: SortedSet,
     /// Expired members that are in neither set, but have not been removed.
     hidden: Vec<(Box<[u8]>, Score, Deadline)>,
+    hidden_bytes: usize,
     /// No deadline is earlier. Most commands need look no further.
     earliest: Deadline,
     appointment: Arc<Appointment>,
@@ -90,7 +91,14 @@ fn up_to(now: Deadline) -> Range<'static> {
 impl Timed {
     fn new(members: SortedSet, deadlines: SortedSet) -> Box<Self> {
         let (hidden, appointment) = (Vec::new(), Appointment::new());
-        let mut timed = Box::new(Self { members, deadlines, hidden, earliest: 0, appointment });
+        let mut timed = Box::new(Self {
+            members,
+            deadlines,
+            hidden,
+            hidden_bytes: 0,
+            earliest: 0,
+            appointment,
+        });
         timed.earliest = timed.first_deadline();
         timed
     }
@@ -128,7 +136,11 @@ impl Timed {
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        size_of::<Self>() + self.members.bytes() + self.deadlines.bytes()
+        size_of::<Self>()
+            + self.members.bytes()
+            + self.deadlines.bytes()
+            + self.hidden_bytes
+            + size_of_val(&self.hidden[..])
     }
 }
 
@@ -308,6 +320,7 @@ impl SortedSet {
                 return due;
             }
             let hidden = timed.hidden.split_off(timed.hidden.len().saturating_sub(most));
+            timed.hidden_bytes -= hidden.iter().map(|(member, ..)| member.len()).sum::<usize>();
             timed.hidden.shrink_to(2 * timed.hidden.len());
             hidden.iter().map(|(member, score, _)| (member[..].into(), *score)).collect()
         })
@@ -321,6 +334,7 @@ impl SortedSet {
             let due = timed.take_due(now, usize::MAX, settings);
             for (member, deadline) in due.iter() {
                 let score = timed.members.score(member).expect("only members have deadlines");
+                timed.hidden_bytes += member.len();
                 timed.hidden.push((member.into(), score, deadline.get() as Deadline));
             }
             timed.members.remove_many(&due.members(), settings);
@@ -334,6 +348,7 @@ impl SortedSet {
 
     pub fn reveal_hidden(&mut self, settings: &Settings) {
         let Some(timed) = self.0.timed_mut() else { return };
+        timed.hidden_bytes = 0;
         for (member, score, deadline) in mem::take(&mut timed.hidden) {
             timed.members.add(&member, score, Update::default(), settings);
             timed.set_deadline(&member, deadline, settings);

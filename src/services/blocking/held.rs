@@ -1,7 +1,7 @@
 //! Clients that wait for the module's work, such as another thread's result, rather than for a key.
 //!
 //! They are blocked on a key all the same, since only such a client can be served at a moment of the
-//! module's choosing, which must be outside any pause.
+//! module's choosing, which for a write must be outside any pause.
 
 use super::awaited::Awaited;
 use super::errand::{self, Errand, Payload};
@@ -16,6 +16,7 @@ use crate::services::threads;
 /// index, and tells a Cluster node when to redirect the client.
 pub fn hold(call: &Call<'_>, key: usize) -> Option<Ticket> {
     let ticket = waking::enrol::<false>(call, &call.keys.names()[key..=key], 0, Awaited::Member)?;
+    // Only a write has one.
     let errand = call.command().has_flag("write").then(|| Box::new(Errand::of(call)));
     with_waiter(call.main(), ticket, |waiter| waiter.errand = errand);
     Some(ticket)
@@ -41,7 +42,9 @@ pub fn release(context: Context<'_>, ticket: Ticket, mut result: Option<Payload>
     let main = context.main();
     if let Some(errand) = Errand::waiting_for(main, ticket) {
         return errand.run(context, result);
-    } else if server::is_paused(main) && with_waiter(main, ticket, |_| ()).is_some() {
+    } else if server::is_paused(main)
+        && with_waiter(main, ticket, |it| it.errand.is_some()) == Some(true)
+    {
         Timer::start(main, PAUSE_POLL_MS, move |context| release(context, ticket, result));
         return;
     }

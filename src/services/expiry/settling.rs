@@ -1,9 +1,11 @@
 //! Running a command that has met expired members.
 
+use super::sweep;
 use crate::call::{Call, Done, Handler, Phase, Stop};
 use crate::ffi::{Context, MainThread, OpenKey, Timer, server};
 use crate::services::blocking::{self, Ticket};
-use crate::store::{Duty, Place, make_appointment};
+use crate::services::threads::WORKER_THREADS;
+use crate::store::{Place, make_appointment};
 use sorted_set::SortedSet;
 
 /// A command removes up to this many members itself, in about a millisecond. For more its client waits,
@@ -45,11 +47,15 @@ fn has_many_expired(key: &OpenKey<'_>) -> bool {
         let expired = set.count_expired(now);
         expired + set.count_hidden() > FEW && expired < set.len()
     };
-    key.set().is_some_and(is_crowded) && Duty::of(context) == Duty::Remove
+    key.set().is_some_and(is_crowded) && sweep::may_run(context)
 }
 
 fn may_wait(call: &Call<'_>) -> bool {
     call.phase == Phase::Arrived
+        && WORKER_THREADS.get() > 0
+        && !server::stalls_blocked_pipelines()
+        // If its client went, it would be run with no user, for whom the server has yet to check it.
+        && !call.command().has_keys_in_options()
         && call.context().flags().may_block()
         // It could not go on to wait for a member.
         && !call.command().has_flag("blocking")

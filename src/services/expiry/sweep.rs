@@ -9,7 +9,9 @@ use crate::ffi::{Context, MainCell, MainThread, Timer, server};
 use crate::store::{Duty, Keyspace, Place};
 use sorted_set::{Appointment, Deadline};
 
-const SLICE: Duration = Duration::from_micros(1000);
+const SLICE: Duration = Duration::from_micros(2000);
+/// After a slice of this long, members are expiring too fast for a rest.
+const BUSY: Duration = Duration::from_micros(200);
 /// Between slices while there is more to remove, and otherwise at least. The latter gathers members
 /// into fewer events and replicated commands.
 const PAUSE_MS: i64 = 1;
@@ -46,14 +48,20 @@ fn set_alarm(main: MainThread, delay_ms: i64) {
     });
 }
 
+pub(super) fn may_run(context: Context<'_>) -> bool {
+    Duty::of(context, true) == Duty::Remove && !server::is_paused(context.main())
+}
+
 fn work_for_a_slice(context: Context<'_>) {
-    let (main, end) = (context.main(), Instant::now() + SLICE);
+    let (main, start) = (context.main(), Instant::now());
+    let end = start + SLICE;
     ALARM.with(main, Option::take);
     let now = server::now_ms(main);
     while let Some(time) = schedule::next_time(main) {
         if time > now {
-            return set_alarm(main, (time - now).max(REST_MS));
-        } else if Duty::of(context) != Duty::Remove {
+            let rest = if start.elapsed() < BUSY { REST_MS } else { PAUSE_MS };
+            return set_alarm(main, (time - now).max(rest));
+        } else if !may_run(context) {
             return set_alarm(main, POLL_MS);
         } else if Instant::now() >= end {
             return set_alarm(main, PAUSE_MS);
@@ -69,7 +77,8 @@ fn visit(context: Context<'_>, place: Place, appointment: &Arc<Appointment>, end
     // As a command it is routed, so a node leaves alone the keys of a slot that it is still importing.
     let own_name = place.name();
     let has_run = internal::as_write(context, &[place.name().as_str()], move |context| {
-        Keyspace::new(context, &[own_name.as_str()]).remove_expired(0, || Instant::now() < end)
+        Keyspace::new(context, &[own_name.as_str()], None)
+            .remove_expired(0, || Instant::now() < end)
     });
     if !has_run {
         schedule::book(main, place, server::now_ms(main) + MAX_WAIT_MS, appointment);

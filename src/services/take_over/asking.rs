@@ -4,7 +4,7 @@ use super::{authorship, holding};
 use crate::call::{Call, Done, WRONG_TYPE};
 use crate::ffi::{Answer, Str};
 
-pub(super) fn ask_server(call: &Call<'_>, args: &[Str<'_>]) -> Option<Answer> {
+pub(super) fn ask_server<'a>(call: &Call<'a>, args: &[Str<'_>]) -> Option<Answer<'a>> {
     let command = call.entry().stand_in?.alias(call.main()).as_c_str();
     // It is replicated, answers in the client's protocol, and gives refusals as replies.
     let (context, has_keys_in_options) = (call.context(), call.command().has_keys_in_options());
@@ -19,7 +19,7 @@ pub(super) fn ask_server(call: &Call<'_>, args: &[Str<'_>]) -> Option<Answer> {
 }
 
 /// With no answer, the client hears that the module cannot serve its key.
-pub(super) fn pass_on(call: &mut Call<'_>, answer: Option<Answer>) -> Done {
+pub(super) fn pass_on(call: &mut Call<'_>, answer: Option<Answer<'_>>) -> Done {
     let answer = answer.ok_or(WRONG_TYPE)?;
     if answer.is_promise() {
         holding::pass_on_when_released(call, answer);

@@ -75,7 +75,7 @@ pub(super) fn hand_back_in_parts(call: &mut Call<'_>) -> Done {
 }
 
 /// A pop passes over missing keys, so it is the same with the first present one in their place.
-fn pop_from_first_present(call: &Call<'_>) -> Option<Answer> {
+fn pop_from_first_present<'a>(call: &Call<'a>) -> Option<Answer<'a>> {
     let first = call.key_indexes().find(|&index| call.keys.exists(index))?;
     let mut names = call.keys.names().to_vec();
     call.key_indexes().for_each(|index| names[index] = call.keys.names()[first]);
@@ -84,7 +84,7 @@ fn pop_from_first_present(call: &Call<'_>) -> Option<Answer> {
 
 /// A range of a native set may be stored under a chosen name. Only the server can read it, so if
 /// it would refuse for want of the destination, it is given one to overwrite.
-fn store_through_server(call: &Call<'_>, needs_destination: bool) -> Option<Answer> {
+fn store_through_server<'a>(call: &Call<'a>, needs_destination: bool) -> Option<Answer<'a>> {
     let (context, names) = (call.context(), call.keys.names());
     let converts = !context.flags().must_obey() && !stores_natively(call);
     if needs_destination {

@@ -20,7 +20,7 @@ pub(super) fn may_be_held(call: &Call<'_>) -> bool {
         && (!command.has_flag("blocking") || call.key_indexes().any(|index| call.keys.exists(index)))
 }
 
-pub(super) fn pass_on_when_released(call: &mut Call<'_>, promise: Answer) {
+pub(super) fn pass_on_when_released(call: &mut Call<'_>, promise: Answer<'_>) {
     if call.context().flags().must_obey() {
         return;
     }

@@ -8,13 +8,13 @@ use crate::store::former::is_served;
 /// Two scans stop at different places only if the first expired keys or ended a rehash.
 const MAX_TRIES: usize = 64;
 
-fn scan(call: &Call<'_>, kind: &[u8]) -> Option<Answer> {
+fn scan<'a>(call: &Call<'a>, kind: &[u8]) -> Option<Answer<'a>> {
     let option = [b"TYPE", kind].map(OwnedString::new);
     ask_server(call, &[&call.keys.names()[1..], OwnedString::as_strs(&option)].concat())
 }
 
 /// The cursor and the keys, unless it is an error.
-fn page(answer: &Option<Answer>) -> Option<(&[u8], impl Iterator<Item = &[u8]>)> {
+fn page<'a>(answer: &'a Option<Answer<'_>>) -> Option<(&'a [u8], impl Iterator<Item = &'a [u8]>)> {
     let mut parts = answer.as_ref()?.whole().elements();
     Some((parts.next()?.bytes(), parts.next()?.elements().map(|key| key.bytes())))
 }

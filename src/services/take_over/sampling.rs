@@ -50,7 +50,7 @@ pub fn sample_natively(
     }
 }
 
-fn ask_for_sample(call: &Call<'_>, count: usize) -> Option<Answer> {
+fn ask_for_sample<'a>(call: &Call<'a>, count: usize) -> Option<Answer<'a>> {
     let count = OwnedString::new(format!("-{count}").as_bytes());
     let mut names = call.keys.names().to_vec();
     names[COUNT] = count.as_str();

@@ -5,7 +5,10 @@ use crate::call::Call;
 use crate::ffi::{Answer, KeyKind};
 
 /// Runs a native command, and then copies every member that it may have changed.
-pub fn mirroring(call: &Call<'_>, run: impl FnOnce() -> Option<Answer>) -> Option<Answer> {
+pub fn mirroring<'a>(
+    call: &Call<'a>,
+    run: impl FnOnce() -> Option<Answer<'a>>,
+) -> Option<Answer<'a>> {
     let main = call.main();
     if !is_any_under_way(main) || !call.command().has_flag("write") {
         return run();
@@ -36,7 +39,7 @@ pub fn mirroring(call: &Call<'_>, run: impl FnOnce() -> Option<Answer>) -> Optio
 }
 
 /// These removals name their members neither in their arguments nor in their replies.
-fn read_range_to_remove(call: &Call<'_>) -> Option<Answer> {
+fn read_range_to_remove<'a>(call: &Call<'a>) -> Option<Answer<'a>> {
     let read = match call.args[0].strip_prefix(b"zremrangeby")? {
         b"score" => c"ZRANGEBYSCORE",
         b"lex" => c"ZRANGEBYLEX",
