@@ -1,6 +1,9 @@
 """Changes of the patterns, and of a key's name, after which Z commands must go on working."""
 
+import time
+
 import pytest
+from lone_node import node_options, wait_until_up
 from servers import wait_until
 from test_differential import in_script
 from wire import Wire, block, plain
@@ -144,3 +147,38 @@ def test_workers_that_blocked_natively_wake(start, arrival):
     # With nobody left who blocked before, a new key is a cuckooset from the start.
     commands = [["MULTI"], ["ZADD", "b", 1, "m"], ["CT.CARD", "b"], ["DEL", "b"], ["EXEC"]]
     wait_until(lambda: Wire(server).many(commands)[-1][1][1] == ONE)
+
+
+def test_a_scan_that_outlasts_its_set_and_the_patterns_misses_nothing(server):
+    fill(server, "b", range(3000), lambda number: number)
+    cursor, first = server.client.zscan("b", 0, count=500)
+    assert cursor and server("CT.EXPORT", "a") == server("CT.EXPORT", "b") == 1
+    server("CONFIG", "SET", TAKE_OVER, "")
+    time.sleep(0.25)
+    seen = dict(first)
+    while cursor:
+        cursor, page = server.client.zscan("b", cursor, count=500)
+        seen.update(page)
+    assert len(seen) == 3000
+
+
+def test_a_rename_that_is_refused_routes_no_name(server):
+    if server.flavour == "redis":
+        pytest.skip("a filter there cannot tell whose command it sees")
+    stranger = Wire(server)
+    server("ACL", "SETUSER", "stranger", "on", "nopass")
+    stranger("AUTH", "stranger", "")
+    assert stranger("RENAME", "a", "other")[1].startswith(b"NOPERM")
+    assert not is_routed(server, "other")
+
+
+def test_a_node_keeps_withdrawn_patterns_while_it_holds_any_set(start, tmp_path):
+    """Its scans cannot see the sets of a slot that it is importing."""
+    node = start("--cuckootrie.take-over", "{b}*", *node_options(tmp_path, "node"))
+    wait_until_up(node)
+    node("ZADD", "{b}kept", 1, "m")
+    node("CONFIG", "SET", TAKE_OVER, "{b}kept")
+    time.sleep(0.25)
+    assert is_routed(node, "{b}other")
+    node("DEL", "{b}kept")
+    wait_until(lambda: not is_routed(node, "{b}other"))

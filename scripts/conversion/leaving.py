@@ -27,16 +27,23 @@ def leave(fleet: Fleet) -> None:
     def find() -> Iterator[Listed]:
         return (each for db in fleet.databases() for each in listing.cuckoosets(db, b"*"))
 
-    tally = Tally()
+    tally, is_cleared = Tally(), False
+    [name, patterns] = primaries[0].call("CONFIG", "GET", checks.TAKE_OVER)
     try:
         _remove_stale_copies(fleet)
         # The bulk goes while the patterns stand, so a run that stops here has changed no config.
-        convert_all(find, IN_SLICES, tally, rounds=1)
-        if not tally.refused:
+        convert_all(find, IN_SLICES, tally, ROUNDS)
+        if not tally.failures():
+            is_cleared = True
             _clear_patterns(fleet.primaries())
             _export_the_rest(fleet, lambda: convert_all(find, IN_SLICES, tally, ROUNDS), tally)
     finally:
         tally.report()
+        if is_cleared and patterns:
+            note(
+                f"{name.decode()} is now empty. If sets are left, set it to "
+                f"'{patterns.decode(errors='backslashreplace')}' again before a restart"
+            )
     if failures := tally.failures():
         raise Failure(f"the module is still needed, for {', '.join(failures)}")
     _remove_stale_copies(fleet)

@@ -88,5 +88,8 @@ def _export_all(server: Node) -> int:
     convert_all(lambda: sets, Way(goes_back=True, at_once=True), tally, rounds=1)
     if failures := tally.failures():
         each = "".join(f"\n  {name}: {why}" for name, why in failures.items())
-        raise Failure(f"nothing was written, since these sets cannot be made native:{each}")
+        raise Failure(
+            f"nothing was written, since these sets cannot be made native:{each}\n"
+            "Load the file in a server with the module, change them there, and save it again"
+        )
     return tally.converted

@@ -5,6 +5,7 @@ use super::{Done, KEY, Shape, dialect};
 use crate::call::Call;
 use crate::glob;
 use crate::services::take_over;
+use crate::store::former::withdrawn;
 use sorted_set::SortedSet;
 
 /// Native cursors count buckets, and stay below this.
@@ -17,7 +18,7 @@ pub fn scan(call: &mut Call<'_>) -> Done {
     {
         return take_over::scan_natively_from_start(call);
     }
-    let is_by_name = !call.is_stand_in();
+    let (main, is_by_name) = (call.main(), !call.is_stand_in());
     let (key, reply) = (call.keys.read_for(KEY, is_by_name)?, &mut call.reply);
     let (mut members, mut next, mut with_scores) = (Vec::new(), 0, true);
     // As in the native command, a missing key answers before the options are read.
@@ -31,6 +32,9 @@ pub fn scan(call: &mut Call<'_>) -> Done {
             options.pattern.is_none_or(|pattern| glob::matches(pattern, member.joined(&mut buffer)))
         }));
         with_scores = options.with_scores;
+    }
+    if next != 0 && !is_by_name {
+        withdrawn::note_cursor(main);
     }
     reply.array(2);
     reply.bytes(itoa::Buffer::new().format(next).as_bytes());

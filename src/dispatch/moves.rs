@@ -23,6 +23,10 @@ fn note(incoming: &Incoming<'_>, new_name_at: usize) {
         && is_served(main, old)
         && !is_chosen(main, new)
     {
-        renamed::note(main, new);
+        if incoming.runs_at_once() {
+            renamed::expect(main, old, new);
+        } else {
+            renamed::note(main, new);
+        }
     }
 }

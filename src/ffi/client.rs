@@ -10,6 +10,7 @@ use redis_module::raw::{self, RedisModuleCtx};
 
 use super::context::{Context, Flags};
 use super::string::OwnedString;
+use super::thread::MainThread;
 use super::{OK, server};
 
 type MustObey = unsafe extern "C" fn(*mut RedisModuleCtx) -> c_int;
@@ -25,6 +26,20 @@ static MUST_OBEY: LazyLock<Option<MustObey>> = LazyLock::new(|| {
 pub struct Connection(u64);
 
 impl Connection {
+    pub(super) fn of(_: MainThread, client: u64) -> Option<Self> {
+        // SAFETY: all zeros is a valid value of this C struct, which the server fills in as far as
+        // its version says.
+        unsafe {
+            let mut info = raw::RedisModuleClientInfo { version: 1, ..std::mem::zeroed() };
+            let status = api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), client);
+            (status == OK).then_some(Self(info.flags))
+        }
+    }
+
+    pub(super) fn is_in_transaction(self) -> bool {
+        self.0 & u64::from(raw::REDISMODULE_CLIENTINFO_FLAG_MULTI) != 0
+    }
+
     pub fn is_subscriber(self) -> bool {
         self.0 & u64::from(raw::REDISMODULE_CLIENTINFO_FLAG_PUBSUB) != 0
     }
@@ -70,16 +85,7 @@ impl Context<'_> {
     /// `None` unless the client is surely a connection.
     pub fn connection(self) -> Option<Connection> {
         // Valkey crashes if it is asked about a running client that has no connection.
-        if !self.is_surely_connection(self.flags()) {
-            return None;
-        }
-        // SAFETY: all zeros is a valid value of this C struct, which the server fills in as far as
-        // its version says.
-        unsafe {
-            let mut info = raw::RedisModuleClientInfo { version: 1, ..std::mem::zeroed() };
-            let status =
-                api!(RedisModule_GetClientInfoById)((&raw mut info).cast(), self.client_id());
-            (status == OK).then_some(Connection(info.flags))
-        }
+        self.is_surely_connection(self.flags())
+            .then(|| Connection::of(self.main(), self.client_id()))?
     }
 }

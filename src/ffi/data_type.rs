@@ -42,6 +42,8 @@ pub trait SetType {
     fn copy(main: MainThread, set: &SortedSet, to_key: &[u8]) -> SortedSet;
     /// A set has been loaded or copied, and is about to be the value of this key.
     fn on_arrival(main: MainThread, db: c_int, key: &[u8], set: &SortedSet);
+    /// A set is about to be deleted, renamed, moved or copied from this key.
+    fn on_departure(main: MainThread, key: &[u8]);
     fn free_effort(set: &SortedSet) -> usize;
     /// Moves one part of the set to new allocations. Returns whether more follow.
     fn reallocate(main: MainThread, set: &mut SortedSet, step: usize) -> bool;
@@ -55,6 +57,7 @@ pub fn register<T: SetType>(loading: Loading<'_>) -> Option<()> {
         aof_rewrite: Some(rewrite::<T>),
         mem_usage: Some(memory_usage),
         digest: Some(digest::<T>),
+        unlink: Some(unlink::<T>),
         free: Some(free),
         free_effort: Some(free_effort::<T>),
         copy2: Some(copy::<T>),
@@ -141,11 +144,21 @@ unsafe extern "C" fn copy<T: SetType>(
     into_value(
         main,
         guarded(|| {
+            // SAFETY: the name is live.
+            T::on_departure(
+                main,
+                unsafe { Str::from_raw(api!(RedisModule_GetKeyNameFromOptCtx)(keys)) }.bytes(),
+            );
             let copy = T::copy(main, &set, key);
             T::on_arrival(main, db, key, &copy);
             copy
         }),
     )
+}
+
+unsafe extern "C" fn unlink<T: SetType>(key: *mut RedisModuleString, _: *const c_void) {
+    // SAFETY: keys are unlinked on the main thread, and the name is live.
+    guarded(|| unsafe { T::on_departure(MainThread::assume(), Str::from_raw(key).bytes()) });
 }
 
 unsafe extern "C" fn memory_usage(value: *const c_void) -> usize {

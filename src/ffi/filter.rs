@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use redis_module::raw::{self, RedisModuleCommandFilter, RedisModuleCommandFilterCtx};
 
-use super::context::Context;
+use super::client::Connection;
+use super::context::{Context, Flags};
 use super::fault::guarded;
 use super::server;
 use super::shared_name::SharedName;
@@ -115,6 +116,19 @@ impl Incoming<'_> {
         server::is_connected(self.main, unsafe {
             api!(RedisModule_CommandFilterGetClientId)(self.command)
         })
+    }
+
+    /// Whether it is sure that the server will run it, or refuse it, before it looks at another command.
+    pub fn runs_at_once(&self) -> bool {
+        // Valkey crashes if it is asked about a script's client.
+        let is_nested =
+            Context::detached(self.main).has_flag(Flags::IN_SCRIPT.or(Flags::IN_TRANSACTION));
+        if server::is_redis_7_0() || is_nested || server::is_paused(self.main) {
+            return false;
+        }
+        // SAFETY: the filter is running.
+        let client = unsafe { api!(RedisModule_CommandFilterGetClientId)(self.command) };
+        Connection::of(self.main, client).is_some_and(|it| !it.is_in_transaction())
     }
 
     pub fn rename(self, name: &SharedName) {

@@ -2,7 +2,7 @@
 
 use std::ffi::{CStr, c_int};
 
-use super::former::withdrawn;
+use super::former::{renamed, withdrawn};
 use super::{hooks, settings};
 use crate::ffi::data_type::SetType;
 use crate::ffi::{MainThread, log_warning};
@@ -57,6 +57,10 @@ impl SetType for Cuckooset {
 
     fn on_arrival(main: MainThread, db: c_int, key: &[u8], set: &SortedSet) {
         hooks::make_appointment(main, db, key, set);
+    }
+
+    fn on_departure(main: MainThread, key: &[u8]) {
+        renamed::note_departure(main, key);
     }
 
     /// The server frees a value on another thread if this is above 64, so from 2 MiB. Smaller sets are

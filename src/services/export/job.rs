@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::copy_key::{self, CopyKey};
 use super::room::native_bytes;
 use crate::ffi::events::{self, Class};
-use crate::ffi::{Context, OpenKey, OwnedString, Str, server};
+use crate::ffi::{Context, OpenKey, OwnedString, Str, log_warning, server};
 use crate::services::threads;
 use sorted_set::{Feed, Outrun, SortedSet};
 
@@ -120,6 +120,7 @@ impl Job {
         if self.starts == MAX_STARTS {
             return Err("writes keep outrunning it");
         }
+        log_warning("an export starts over, since writes have outrun it");
         self.feed = key.set_mut().and_then(|mut set| start_feed(&mut set)).ok_or(REPLACED)?;
         (self.copied, self.starts) = (None, self.starts + 1);
         Ok(())

@@ -35,7 +35,9 @@ pub fn start(keys: &Keyspace<'_>, index: usize) -> Result<bool, Error> {
     let Some(set) = key.set().filter(|_| !flags.must_obey()) else { return Ok(false) };
     let (len, member_bytes) = (set.len(), set.member_bytes());
     let is_small = len <= SMALL_MEMBERS && member_bytes <= SMALL_BYTES;
-    let needed = native_bytes(len, member_bytes, len) + if is_small { 0 } else { MARGIN_BYTES };
+    let whole = native_bytes(len, member_bytes, len);
+    // Each slice asks again for room for the hash table, of which the copy then has a part.
+    let needed = whole + if is_small { 0 } else { whole / 8 + MARGIN_BYTES };
     if server::free_bytes(main).is_some_and(|free| free < needed) {
         return Err(
             format!("OOM the native set needs up to {needed} bytes under 'maxmemory'").into()

@@ -1,7 +1,8 @@
 //! Names that a served key has been renamed, copied or moved to.
 //!
-//! A name is noted when its command arrives, since in a transaction the commands that follow are
-//! filtered before any runs. That command may yet fail, or wait for its `EXEC`.
+//! In a transaction a name is noted when its command arrives, since those that follow are filtered before
+//! any runs. That command may yet fail, or wait for its `EXEC`. Any other command may be from a client that
+//! the server is about to refuse, so its name is only expected until the set is seen to go.
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -34,6 +35,23 @@ pub fn note(main: MainThread, name: &[u8]) {
     });
     if is_first {
         (hooks::get().served_changed)(main);
+    }
+}
+
+/// The old name and the new, of the last such command to arrive.
+static EXPECTED: MainCell<Option<[Box<[u8]>; 2]>> = MainCell::new(None);
+
+pub fn expect(main: MainThread, old: &[u8], new: &[u8]) {
+    EXPECTED.with(main, |expected| *expected = Some([old.into(), new.into()]));
+}
+
+/// A set is leaving this key, or is being copied from it.
+#[inline]
+pub(in crate::store) fn note_departure(main: MainThread, key: &[u8]) {
+    if let Some([_, new]) =
+        EXPECTED.with(main, |expected| expected.take_if(|[old, _]| **old == *key))
+    {
+        note(main, &new);
     }
 }
 

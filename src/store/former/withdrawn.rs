@@ -1,6 +1,7 @@
 //! Patterns that are no longer in force.
 
 use std::mem;
+use std::time::{Duration, Instant};
 
 use crate::ffi::{MainCell, MainThread, counts};
 use crate::store::hooks;
@@ -8,6 +9,9 @@ use crate::store::patterns::{Rule, is_chosen};
 
 /// With no set left, this many are remembered. One may yet come from a primary or another node.
 const MAX_IDLE_RULES: usize = 16;
+
+/// How long a `ZSCAN` may go on after its last page from a cuckooset.
+const SCAN_PATIENCE: Duration = Duration::from_secs(600);
 
 struct Withdrawn {
     rules: Vec<Rule>,
@@ -19,13 +23,25 @@ struct Withdrawn {
 static WITHDRAWN: MainCell<Withdrawn> =
     MainCell::new(Withdrawn { rules: Vec::new(), are_in_use: false, is_disturbed: false });
 
+static LAST_CURSOR: MainCell<Option<Instant>> = MainCell::new(None);
+
+/// A `ZSCAN` has been given a cursor that only the module can read.
+pub fn note_cursor(main: MainThread) {
+    LAST_CURSOR.with(main, |last| *last = Some(Instant::now()));
+}
+
+/// Whether such a cursor may yet come back, even though its set has been exported.
+pub fn is_cursor_out(main: MainThread) -> bool {
+    LAST_CURSOR.with(main, |last| last.is_some_and(|time| time.elapsed() < SCAN_PATIENCE))
+}
+
 /// `old` has given way to `new`.
 pub fn add(main: MainThread, old: Rule, new: &Rule) {
     WITHDRAWN.with(main, |withdrawn| {
         withdrawn.rules.retain(|rule| !new.covers(rule) && !old.covers(rule));
         if !new.covers(&old) {
             withdrawn.rules.push(old);
-            withdrawn.are_in_use |= counts::has_any();
+            withdrawn.are_in_use |= counts::has_any() || is_cursor_out(main);
         }
         withdrawn.are_in_use &= !withdrawn.rules.is_empty();
         withdrawn.is_disturbed = true;

@@ -5,7 +5,7 @@
 use std::time::Instant;
 
 use super::warning::warn_of_restart;
-use crate::ffi::{Context, MainCell, OpenKey, Str, counts};
+use crate::ffi::{Context, MainCell, OpenKey, Str, counts, server};
 use crate::services::search::Search;
 use crate::store::Place;
 use crate::store::former::withdrawn;
@@ -15,6 +15,7 @@ use crate::store::patterns::is_chosen;
 struct Review {
     search: Search,
     witness: Option<Place>,
+    has_found_none: bool,
     has_warned: bool,
 }
 
@@ -28,11 +29,16 @@ pub(super) fn review(context: Context<'_>, deadline: Instant) -> bool {
         return false;
     }
     let mut review = review.unwrap_or_default();
-    if !counts::has_any() || review.finds_none(context, deadline) {
+    review.has_found_none = review.has_found_none && !withdrawn::take_disturbance(main)
+        || !counts::has_any()
+        || review.finds_none(context, deadline);
+    // No scan sees the keys of a slot that a node is importing.
+    let may_have_missed = server::is_cluster_node() && counts::has_any();
+    if review.has_found_none && !may_have_missed && !withdrawn::is_cursor_out(main) {
         withdrawn::retire(main);
         return false;
     }
-    let is_searching = review.witness.is_none();
+    let is_searching = review.witness.is_none() && !review.has_found_none;
     REVIEW.with(main, |slot| *slot = Some(review));
     is_searching
 }
