@@ -25,6 +25,7 @@ def test_configs_choose_the_encoding(start):
         "cuckootrie.max-flat-member-bytes": "64",
         "cuckootrie.huge-pages": "yes",
         "cuckootrie.take-over": "",
+        "cuckootrie.take-over-except": "",
         "cuckootrie.worker-threads": "2",
         "cuckootrie.worker-min-members": "20000",
     }

@@ -107,7 +107,7 @@ def test_what_is_pipelined_behind_a_store_needs_a_transaction(start):
 def test_a_store_without_a_client_is_checked_like_any_write(start):
     server = filled(start())
     leave_a_store(server, "ZUNIONSTORE", ["CONFIG", "SET", "min-replicas-to-write", 1])
-    wait_until(lambda: "could not store t{b}2" in server.log())
+    wait_until(lambda: "could not write t{b}2" in server.log())
     assert "NOREPLICAS" in server.log() and server("EXISTS", "t{b}2") == 0
 
 
