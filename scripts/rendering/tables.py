@@ -144,15 +144,14 @@ def expiry(results: Results) -> str:
             f"{times(run.over_native(case, metric))} ({pair(run, case, metric)})"
             for metric in [BYTES, "CPU µs to add a member"]
         )
-        own = ["slowest other command ms", "all gone after ms"]
+        own = ["slowest other ms, set unread", "slowest other ms, set read", "all gone after ms"]
         return [f"{run.server}, {case}", *both, *(cell(run, case, it, MODULE) for it in own)]
 
     rows = (
         row(run, case) for run in results.on_both_servers("expiry") for case in run.cases(BYTES)
     )
-    return table(
-        ["Set", "Bytes a member", "CPU µs to add", "Slowest other ms", "Gone after ms"], rows
-    )
+    waits = ["Slowest ms, unread", "Slowest ms, read", "Gone after ms"]
+    return table(["Set", "Bytes a member", "CPU µs to add", *waits], rows)
 
 
 def library(results: Results) -> str:

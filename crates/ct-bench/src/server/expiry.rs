@@ -64,8 +64,10 @@ fn read_until_gone(mut reader: Client) -> Result<()> {
     Ok(())
 }
 
-/// One member stays, since a set whose members have all expired is simply deleted.
-fn fall_due(server: &mut Server, members: &Members, case: &str, report: &mut Report) -> Result<()> {
+/// Lets the members expire, and returns the slowest round trip of another key's client and the time
+/// until all have gone, in milliseconds. Nobody reads the set for `unread_ms` after the first deadline.
+fn fall_due(server: &mut Server, members: &Members, unread_ms: u64) -> Result<(f64, f64)> {
+    // One member stays, since a set whose members have all expired is simply deleted.
     server.call("CT.ADD k 0 stays")?;
     // Ample time to set the deadlines.
     let first_ms = now_ms()? + 200 + members.len() / 200;
@@ -73,14 +75,15 @@ fn fall_due(server: &mut Server, members: &Members, case: &str, report: &mut Rep
     let (mut other, reader) =
         (Bystander::new(server.connect(Side::Module)?), server.connect(Side::Module)?);
     thread::sleep(Duration::from_millis(first_ms.saturating_sub(now_ms()?) as u64));
-    let reading = thread::spawn(|| read_until_gone(reader));
+    let reading = thread::spawn(move || {
+        thread::sleep(Duration::from_millis(unread_ms));
+        read_until_gone(reader)
+    });
     while !reading.is_finished() {
         other.add("CT.ADD", "other")?;
     }
     reading.join().map_err(|_| anyhow!("the reader panicked"))??;
-    report.record(case, "slowest other command ms", MODULE, other.slowest_millis());
-    report.record(case, "all gone after ms", MODULE, now_ms()?.saturating_sub(first_ms) as f64);
-    Ok(())
+    Ok((other.slowest_millis(), now_ms()?.saturating_sub(first_ms) as f64))
 }
 
 pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
@@ -98,7 +101,13 @@ pub fn run(args: &Args, rounds: usize, report: &mut Report) -> Result<()> {
             report.record(case, "CPU µs to add a member", side.name(), micros / count);
             report.record(case, BYTES, side.name(), (server.used_memory()? - empty) / count);
             if side == Side::Module {
-                fall_due(&mut server, &members, case, report)?;
+                let (slowest, gone) = fall_due(&mut server, &members, 0)?;
+                report.record(case, "slowest other ms, set read", MODULE, slowest);
+                report.record(case, "all gone after ms", MODULE, gone);
+                server.call("DEL k")?;
+                server.run(side, &commands)?;
+                let (slowest, _) = fall_due(&mut server, &members, 2 * SPREAD_MS as u64)?;
+                report.record(case, "slowest other ms, set unread", MODULE, slowest);
             }
         }
     }
