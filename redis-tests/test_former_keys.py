@@ -52,6 +52,14 @@ def test_commas_get_a_warning(start):
     assert f"{EXCEPT} has a comma" in server.log()
 
 
+@pytest.mark.parametrize("change", ["RENAME", "COPY"])
+def test_another_module_can_give_the_new_name(start, neighbour, change):
+    server = start(*neighbour, *CHOSEN)
+    server("ZADD", "a", 1, "m")
+    Wire(server)("NEIGHBOUR.CALL", "!v", change, "a", "x")
+    assert server("ZRANGE", "x", 0, -1) == [b"m"] and is_cuckooset(server, "x")
+
+
 @pytest.mark.parametrize("change", ["RENAME", "RENAMENX", "copy"])
 def test_a_set_is_served_under_any_new_name(start, server, change):
     replica, wire = start(*CHOSEN).follow(server), Wire(server)
