@@ -8,6 +8,7 @@ pub struct Options {
     shard_bytes: Option<usize>,
     pub(crate) huge_pages: bool,
     seed: Option<u64>,
+    pub(crate) expected_keys: usize,
 }
 
 impl Options {
@@ -19,7 +20,7 @@ impl Options {
     /// [`CuckooTrie`](crate::CuckooTrie), 256 KiB in a [`RankedTrie`](crate::RankedTrie), or 128 KiB in
     /// a [packed](crate::Packed) one.
     pub const fn new() -> Self {
-        Self { shard_bytes: None, huge_pages: true, seed: None }
+        Self { shard_bytes: None, huge_pages: true, seed: None, expected_keys: 0 }
     }
 
     /// Sets the size of a full shard, rounded up to a power of two from 1 KiB to 512 KiB.
@@ -35,6 +36,16 @@ impl Options {
     /// short-lived thread fault them in ahead of use. Without them it works the same, more slowly.
     pub fn huge_pages(mut self, enabled: bool) -> Self {
         self.huge_pages = enabled;
+        self
+    }
+
+    /// Says how many keys a [`CuckooTrie`](crate::CuckooTrie) is going to have. While it has fewer, each
+    /// shard is given room for its share at once, so loading copies less and leaves little spare.
+    ///
+    /// It allocates nothing by itself, and is no limit. A guess that is too high can cost up to half as
+    /// much memory again. A [`RankedTrie`](crate::RankedTrie) grows in small steps, and has no use for it.
+    pub fn expected_keys(mut self, keys: usize) -> Self {
+        self.expected_keys = keys;
         self
     }
 

@@ -162,6 +162,19 @@ fn counters_in_order_fill_their_shards() {
     }
 }
 
+/// A record's length takes one byte or two, and a long key's number takes its place.
+#[test]
+fn keys_of_every_length_outlast_copies_and_rebuilds() {
+    let mut rng = Rng::with_seed(1);
+    let keys: Vec<Vec<u8>> = (0..1200).map(|len| (0..len).map(|_| rng.u8(..)).collect()).collect();
+    for expected in [0, 700, 1200] {
+        let mut mirror = Mirror::new(options(1 << 17, 1).expected_keys(expected));
+        (0..).zip(&keys).for_each(|(value, key)| mirror.insert(key, value));
+        keys.iter().for_each(|key| mirror.query(key));
+        mirror.audit(&keys[120..135]);
+    }
+}
+
 #[test]
 fn keys_that_share_a_megabyte() {
     let long = |tail: &[u8]| [&vec![b'x'; 1 << 20], tail].concat();

@@ -225,3 +225,30 @@ fn the_room_for_fences_goes_with_their_shards() {
     let held = trie.allocated_bytes();
     assert!(held <= 4096 + PAST_SHARD_BYTES * shards, "{held} after {shards} shards");
 }
+
+/// Long keys take little of an arena, so short ones beside them fill the table first.
+#[test]
+fn a_full_table_does_not_have_long_keys_compared_again() {
+    for expected in [0, 720] {
+        let trie = CuckooTrie::with_options(Options::new().seed(1).expected_keys(expected));
+        (0..16).for_each(|last| _ = trie.insert(&[vec![b'x'; 60_000], vec![last]].concat(), 0));
+        let before = trie.copied_bytes();
+        (0..1000_u16).for_each(|number| _ = trie.insert(&number.to_le_bytes(), 0));
+        let copied = trie.copied_bytes() - before;
+        assert!(copied < 4 * 16 * 60_000, "{copied}");
+    }
+}
+
+#[test]
+fn churn_just_below_the_expected_keys_copies_about_as_usual() {
+    let copied = [0, 20_000].map(|expected| {
+        let trie = CuckooTrie::with_options(options(1 << 16, 1).expected_keys(expected));
+        let key = |number: u64| number.wrapping_mul(0x9e37_79b9_7f4a_7c15).to_be_bytes();
+        for number in 0..200_000_u64 {
+            trie.insert(&key(number), 0);
+            number.checked_sub(19_400).inspect(|&old| _ = trie.remove(&key(old)));
+        }
+        trie.copied_bytes()
+    });
+    assert!(copied[1] < copied[0] * 3 / 2, "{copied:?}");
+}

@@ -150,6 +150,42 @@ fn removal_gives_memory_back() {
     assert!(meter.held() < NOISE, "{}", meter.held());
 }
 
+/// The most that a growing trie holds for each key, what it holds in the end, and what it copies.
+fn cost_of_growth(keys: u64, expected: usize) -> (isize, isize, usize) {
+    let (meter, mut rng) = (Meter::start(), fastrand::Rng::with_seed(1));
+    let trie =
+        CuckooTrie::with_options(options(1 << 17, 1).huge_pages(false).expected_keys(expected));
+    let each = (1..=keys).map(|count| {
+        trie.insert(&rng.u64(..).to_be_bytes()[..7], count);
+        meter.held() / count as isize
+    });
+    let most = each.skip(keys as usize / 4).max().unwrap();
+    (most, meter.held() / keys as isize, trie.copied_bytes())
+}
+
+#[test]
+fn a_growing_trie_never_has_twice_the_room() {
+    let (most, ..) = cost_of_growth(300_000, 0);
+    assert!(most < 75, "{most}");
+}
+
+#[test]
+fn expecting_the_keys_saves_memory_and_copying() {
+    let [(_, held, copied), (_, told_held, told_copied)] =
+        [0, 290_000].map(|expected| cost_of_growth(290_000, expected));
+    assert!(told_held < held * 19 / 20, "{told_held} for {held}");
+    assert!(told_copied < copied * 3 / 4, "{told_copied} for {copied}");
+}
+
+#[test]
+fn a_wrong_expectation_costs_little() {
+    let (usual, ..) = cost_of_growth(100_000, 0);
+    for expected in [1, 50_000, usize::MAX] {
+        let (most, ..) = cost_of_growth(100_000, expected);
+        assert!(most <= usual * 3 / 2, "{most} for {usual}, expecting {expected}");
+    }
+}
+
 #[test]
 fn clearing_gives_memory_back() {
     let meter = Meter::start();

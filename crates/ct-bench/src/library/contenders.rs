@@ -24,7 +24,7 @@ fn sum_entries(scan: cuckoo_trie::Scan<'_>) -> u64 {
     scan.take(SCAN_LEN).map(touch_parts).sum()
 }
 
-pub trait Index: Default {
+pub trait Index {
     fn insert(&mut self, key: &[u8], value: u64);
     fn get(&self, key: &[u8]) -> Option<u64>;
 

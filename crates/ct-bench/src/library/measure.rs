@@ -40,10 +40,14 @@ fn resident() -> Result<(f64, f64)> {
     bytes("Rss:").zip(bytes("AnonHugePages:")).context("the kernel does not report memory use")
 }
 
-pub fn single_thread<I: Index>(keys: &Keys) -> Result<Figures> {
+pub fn single_thread<I: Index + Default>(keys: &Keys) -> Result<Figures> {
+    single_thread_of(I::default, keys)
+}
+
+pub fn single_thread_of<I: Index>(new: impl FnOnce() -> I, keys: &Keys) -> Result<Figures> {
     let (queries, expected) = sample(keys, 2);
     let allocated_before = crate::ALLOCATOR.allocated();
-    let mut index = I::default();
+    let mut index = new();
     let (insert, ()) = nanos_each(keys.len(), || {
         (0..).zip(keys.iter()).for_each(|(value, key)| index.insert(key, value))
     });

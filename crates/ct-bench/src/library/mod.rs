@@ -16,11 +16,13 @@ use crate::dataset::Dataset;
 use crate::keys::Keys;
 use crate::report::Report;
 use contenders::StoredKey;
-use measure::{Figures, single_thread};
+use measure::{Figures, single_thread, single_thread_of};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Contender {
     CuckooTrie,
+    /// The same, told how many keys are coming
+    Forewarned,
     TwoThreads,
     RankedTrie,
     PackedTrie,
@@ -110,6 +112,10 @@ pub fn measure_one(contender: Contender, small_pages: bool) -> Result<()> {
 fn measure<K: StoredKey + blart::AsBytes>(contender: Contender, keys: &Keys) -> Result<Figures> {
     match contender {
         Contender::CuckooTrie => single_thread::<cuckoo_trie::CuckooTrie>(keys),
+        Contender::Forewarned => {
+            let options = cuckoo_trie::Options::new().expected_keys(keys.len());
+            single_thread_of(|| cuckoo_trie::CuckooTrie::with_options(options), keys)
+        }
         Contender::TwoThreads => measure::two_threads(keys),
         Contender::RankedTrie => single_thread::<cuckoo_trie::RankedTrie>(keys),
         Contender::PackedTrie => single_thread::<contenders::PackedTrie>(keys),

@@ -7,7 +7,7 @@ use crate::access::{Access, Optimistic};
 use crate::assert_key_fits;
 use crate::directory::{BATCH, SavedWalks, Shards};
 use crate::records::{NewEntry, Records};
-use crate::shard::Insertion;
+use crate::shard::{Insertion, Shortage};
 
 #[derive(Clone, Copy, PartialEq)]
 enum IfPresent {
@@ -19,7 +19,7 @@ enum Written {
     Done(Option<u64>),
     /// The key was present, but gone before its value could be set.
     Removed,
-    Full,
+    Full(Shortage),
 }
 
 impl Pinned<'_> {
@@ -116,16 +116,17 @@ impl Pinned<'_> {
                         });
                         old.map_or(Written::Removed, |old| Written::Done(Some(old)))
                     }
-                    Insertion::Full(_) => Written::Full,
+                    Insertion::Full(shortage) => Written::Full(shortage),
                 }
             });
             match outcome {
                 Written::Done(old) => return old,
-                Written::Full if self.rebuild(&directory, index, Some((key, value))) => {
-                    self.compact_step();
+                Written::Full(shortage)
+                    if self.make_room(&directory, index, shortage, (key, value)) =>
+                {
                     return None;
                 }
-                Written::Full | Written::Removed => {}
+                Written::Full(_) | Written::Removed => {}
             }
         }
     }

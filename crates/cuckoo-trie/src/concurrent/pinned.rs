@@ -30,6 +30,9 @@ impl Pinned<'_> {
     pub fn get(&self, key: &[u8]) -> Option<u64> {
         let directory = self.reader.visit();
         let (_, shard) = directory.locate(key);
+        // Among 20 million keys a shard's fields are seldom in the cache, and lookups take 9% longer
+        // without this.
+        shard.prefetch();
         shard.lookup::<Optimistic>(key).map(|record| shard.records().value(record))
     }
 

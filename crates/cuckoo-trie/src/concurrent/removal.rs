@@ -93,8 +93,8 @@ impl Pinned<'_> {
             Some((shard.records().value(record), shard.is_wasteful(directory.len() == 1)))
         });
         let (value, is_wasteful) = removed?;
-        if is_wasteful && self.rebuild(&directory, index, None) {
-            self.compact_step();
+        if is_wasteful {
+            self.shrink(&directory, index);
         }
         Some(value)
     }

@@ -1,17 +1,22 @@
 //! Replacing shards, and keeping writers out of those that are being replaced.
 
+use std::ops::Range;
+
 use super::published::Visit;
 use super::{Directory, Pinned};
 use crate::directory::{Fence, Shards};
 use crate::memory::Misplaced;
-use crate::rebuild::{self, Batch, Growth, RebuildInput, RebuildSpec};
+use crate::rebuild::{self, Batch, Growth, RebuildInput, RebuildSpec, Room};
 use crate::records::{Plain, Records, Style};
-use crate::shard::Shard;
+use crate::shard::{Shard, Shortage};
 use crate::sync::Backoff;
 
-/// Returns false if there is no such shard, or if another thread has closed it.
-fn close(directory: &Directory, index: usize) -> bool {
-    directory.at(index).is_some_and(|shard| shard.records().usage().gate().close())
+/// The number of keys is estimated from this many shards.
+const SAMPLED_SHARDS: usize = 64;
+
+/// Returns `None` if there is no such shard, or if another thread has closed it.
+fn close(directory: &Directory, index: usize) -> Option<&Shard<Plain>> {
+    directory.at(index).filter(|shard| shard.records().usage().gate().close())
 }
 
 impl Pinned<'_> {
@@ -22,7 +27,7 @@ impl Pinned<'_> {
         while let Some(fence) = &unclosed {
             let directory = self.reader.visit();
             let (index, _) = directory.locate(fence);
-            if close(&directory, index) {
+            if close(&directory, index).is_some() {
                 unclosed = directory.fence(index + 1).cloned();
             } else {
                 backoff.wait();
@@ -44,6 +49,7 @@ impl Pinned<'_> {
         loop {
             let directory = self.reader.visit();
             let (index, shard) = directory.locate(key);
+            shard.prefetch();
             let Some(pass) = shard.records().usage().gate().enter() else {
                 backoff.wait();
                 continue;
@@ -54,51 +60,111 @@ impl Pinned<'_> {
         }
     }
 
-    /// Replaces shard `index`, adding `entry`. Returns false if another thread got there first,
-    /// with either. Readers go on using the old shards, which no longer change.
+    /// Makes room for an entry that shard `index` has none for. Returns whether that has added it. If not,
+    /// the write is to be tried again.
     #[cold]
-    pub(super) fn rebuild(
+    pub(super) fn make_room(
         &self,
         directory: &Directory,
         index: usize,
+        shortage: Shortage,
+        entry: (&[u8], u64),
+    ) -> bool {
+        let Some(shard) = close(directory, index) else { return false };
+        let is_added =
+            match self.trie.rebuilder.enlarged(shard, shortage, self.expected_growth(directory)) {
+                Some(larger) => {
+                    self.publish_copy(directory, index, larger);
+                    false
+                }
+                None => self.rebuild(directory, index..index + 1, Some(entry)),
+            };
+        self.compact_step();
+        is_added
+    }
+
+    /// Gives back what removals have left unused in shard `index`.
+    #[cold]
+    pub(super) fn shrink(&self, directory: &Directory, index: usize) {
+        if close(directory, index).is_some() {
+            self.rebuild_or_merge(directory, index);
+            self.compact_step();
+        }
+    }
+
+    /// Rebuilds a shard that this thread has closed, together with a neighbour if little is left of it.
+    fn rebuild_or_merge(&self, directory: &Directory, index: usize) {
+        let partner = self.trie.rebuilder.partner(directory, index);
+        let closed = partner.filter(|&other| close(directory, other).is_some());
+        self.rebuild(directory, rebuild::span(index, closed), None);
+    }
+
+    /// The room that each shard needs for its share of the keys that the user still expects.
+    fn expected_growth(&self, directory: &Directory) -> Option<Room> {
+        let expected = Some(self.trie.options.expected_keys).filter(|&keys| keys > 0)?;
+        let sampled = directory.len().min(SAMPLED_SHARDS);
+        let sample = (0..sampled).filter_map(|nth| directory.at(nth * directory.len() / sampled));
+        let keys = sample.map(Shard::len).sum::<usize>() * directory.len() / sampled;
+        (keys < expected).then(|| Room::to_grow(keys, expected))
+    }
+
+    /// Replaces shards that this thread has closed, adding any `entry` that is not there yet. Returns
+    /// whether it added one. Readers go on using the old shards, which no longer change.
+    fn rebuild(
+        &self,
+        directory: &Directory,
+        span: Range<usize>,
         entry: Option<(&[u8], u64)>,
     ) -> bool {
-        if !close(directory, index) {
-            return false;
-        }
-        let rebuilder = &self.trie.rebuilder;
-        let partner = entry.map_or_else(|| rebuilder.partner(directory, index), |_| None);
-        let span = rebuild::span(index, partner.filter(|&other| close(directory, other)));
         let mut batch = Batch::default();
         span.clone()
             .filter_map(|index| directory.at(index))
             .for_each(|old| batch.read(old, false, |_| true));
         let admitted = entry.and_then(|(key, value)| batch.admit(key, value));
+        let growth = match admitted.map(|at| Growth::after_insert(at, batch.len())) {
+            Some(Growth::Anywhere) => self.expected_growth(directory).map(Growth::Expected),
+            growth => growth,
+        };
         let spec = RebuildSpec {
             fence: directory.fence(span.start).expect("the shard is there"),
             end: directory.fence(span.end),
             style: &Style::default(),
-            growth: admitted.map_or(Growth::Anywhere, |at| Growth::after_insert(at, batch.len())),
+            growth: growth.unwrap_or(Growth::Anywhere),
         };
-        let new = super::shared(rebuilder.rebuild(&batch, &spec).shards);
-        self.trie.directory.replace(|current| {
-            // Other rebuilds may have shifted the closed shards, but cannot have replaced them.
-            let (first, mut next) = (current.locate(spec.fence).0, current.clone());
-            next.replace(first..first + span.len(), new);
-            next
-        });
-        admitted.is_some() == entry.is_some()
+        self.publish(span.len(), self.trie.rebuilder.rebuild(&batch, &spec).shards);
+        admitted.is_some()
     }
 
-    /// Rebuilds a shard so that the memory chunk it is in can be freed.
-    #[cold]
-    pub(super) fn compact_step(&self) {
+    fn publish_copy(&self, directory: &Directory, index: usize, copy: Shard<Plain>) {
+        self.publish(1, vec![(directory.fence(index).expect("the shard is there").clone(), copy)]);
+    }
+
+    /// Puts `new` in place of so many closed shards, the first of which has the same fence.
+    fn publish(&self, closed: usize, new: Vec<(Fence, Shard<Plain>)>) {
+        let new = super::shared(new);
+        self.trie.directory.replace(|current| {
+            // Other threads may have shifted the closed shards, but cannot have replaced them.
+            let (first, mut next) = (current.locate(&new[0].0).0, current.clone());
+            next.replace(first..first + closed, new);
+            next
+        });
+    }
+
+    /// Moves a shard so that the memory chunk it is in can be freed.
+    fn compact_step(&self) {
         let Some(misplaced @ Misplaced::Within(_)) = self.trie.rebuilder.pool().misplaced() else {
             return;
         };
         let directory = self.reader.visit();
-        if let Some(index) = directory.items().position(|shard| shard.is_among(&misplaced)) {
-            self.rebuild(&directory, index, None);
+        if let Some(index) = directory.items().position(|shard| shard.is_among(&misplaced))
+            && let Some(shard) = close(&directory, index)
+        {
+            // The writer that made it so may have found it closed.
+            if shard.is_wasteful(directory.len() == 1) {
+                return self.rebuild_or_merge(&directory, index);
+            }
+            self.trie.rebuilder.count_copied(shard.records().usage().used() + shard.table_bytes());
+            self.publish_copy(&directory, index, shard.clone());
         }
     }
 }

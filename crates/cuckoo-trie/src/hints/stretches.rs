@@ -68,6 +68,11 @@ impl Stretches {
         Self { firsts: firsts.into(), sorted_bytes: sorted_bytes as u32, shift: shift as u8 }
     }
 
+    /// The bytes of the records that the shard was built with.
+    pub(crate) fn sorted_bytes(&self) -> usize {
+        self.sorted_bytes as usize
+    }
+
     pub(crate) fn heap_bytes(&self) -> usize {
         size_of_val(&*self.firsts)
     }

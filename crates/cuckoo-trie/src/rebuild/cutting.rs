@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{RebuildInput, Rebuilder};
+use super::{RebuildInput, Rebuilder, Room};
 use crate::directory::Fence;
 use crate::record::Record;
 use crate::records::{Records, Style};
@@ -18,16 +18,15 @@ const CUT_LEEWAY: usize = 16;
 /// The table loads to plan for, in percent.
 const SETTLED_LOAD: usize = 86;
 const GROWING_LOAD: usize = 79;
-/// A table that cannot grow has this load once its shard is full.
-const FIXED_LOAD: usize = 66;
 /// What a shard that cannot grow in place gets at least, so that a tiny one is not always full.
 const MIN_SPARE_BYTES: usize = 128;
-const MIN_SPARE_SLOTS: usize = 6;
 
 /// Where more keys are expected, and so which of the new shards get room to grow.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Growth {
     Anywhere,
+    /// Anywhere, until the shards have filled this room.
+    Expected(Room),
     Nowhere,
     /// At this entry, which is the first or the last, since keys are arriving in order.
     At(usize),
@@ -37,6 +36,17 @@ impl Growth {
     /// For `len` entries among which the one at `index` has just been admitted.
     pub(crate) fn after_insert(index: usize, len: usize) -> Self {
         if index == 0 || index == len - 1 { Self::At(index) } else { Self::Anywhere }
+    }
+
+    /// What a shard of these entries gets if it cannot grow in place.
+    fn room(self, run: &Range<usize>, weight: Weight) -> Room {
+        let all = Room::until_rebuilt(weight);
+        match self {
+            Self::Anywhere => all.first_step(None),
+            Self::Expected(room) => all.first_step(Some(room)),
+            Self::At(index) if run.contains(&index) => all,
+            Self::At(_) | Self::Nowhere => Room::LEAST,
+        }
     }
 
     fn is_settled(self, run: &Range<usize>) -> bool {
@@ -151,19 +161,11 @@ impl<'a, R: Records, M: RebuildInput<R>> Cutter<'a, R, M> {
     fn build(&mut self, run: Range<usize>, spec: &RebuildSpec<'_>) -> Option<Shard<R>> {
         let (rebuilder, is_settled) = (self.rebuilder, spec.growth.is_settled(&run));
         let (weight, max_bytes) = (self.weight(run.clone()), rebuilder.limits.arena_bytes());
-        let with_room = |amount: usize, least: usize| match (rebuilder.grows_in_place, is_settled) {
-            (true, _) => amount,
-            (false, true) => amount + amount / 8 + least,
-            (false, false) => weight.filled(amount).clamp(amount + amount / 4, 2 * amount) + least,
-        };
+        let room = (!rebuilder.grows_in_place).then(|| spec.growth.room(&run, weight));
         // Room in proportion to the long keys pays for comparing them in the next rebuild.
         let spare_bytes =
             MIN_SPARE_BYTES + (self.totals[run.end].1 - self.totals[run.start].1) / 32;
-        let load = match (rebuilder.grows_in_place, is_settled) {
-            (true, true) => SETTLED_LOAD,
-            (true, false) => GROWING_LOAD,
-            (false, _) => FIXED_LOAD,
-        };
+        let load = if is_settled { SETTLED_LOAD } else { GROWING_LOAD };
         let shard_spec = ShardSpec {
             pool: &rebuilder.pool,
             prefix: spec.fence.prefix_up_to(spec.end.map(|end| &**end)),
@@ -171,12 +173,13 @@ impl<'a, R: Records, M: RebuildInput<R>> Cutter<'a, R, M> {
             arena_bytes: &|used| {
                 let fits = run.len() <= 1 || 8 * used <= MAX_ARENA_EIGHTHS * max_bytes;
                 let least = if is_settled { used } else { used + used / 16 };
-                fits.then(|| with_room(used, spare_bytes).max(least).min(max_bytes).max(used))
+                let wanted = room.map_or(least, |room| room.times(used) + spare_bytes);
+                fits.then(|| wanted.min(max_bytes).max(used))
             },
-            slots: &|nodes| with_room(nodes, MIN_SPARE_SLOTS) * 100 / load,
-            cells: &|used, buckets| match rebuilder.grows_in_place {
-                true => used + used / 8,
-                false => 2 * used + buckets / 2 + 8,
+            slots: &|nodes| room.map_or(nodes * 100 / load, |room| room.slots_for(nodes)),
+            cells: &|used, buckets| match room {
+                None => used + used / 8,
+                Some(_) => Room::cells_for(used, buckets),
             },
             seeds: &|| rebuilder.next_seed(),
         };

@@ -9,6 +9,7 @@
 mod batch;
 mod chosen;
 mod cutting;
+mod room;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -16,6 +17,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) use batch::Batch;
 pub(crate) use cutting::{Growth, MAX_WEIGHT, RebuildSpec, Rebuilt};
+pub(crate) use room::Room;
 
 use crate::Options;
 use crate::directory::{Fence, Shards};
@@ -54,7 +56,7 @@ pub(crate) struct Rebuilder {
     limits: Limits,
     pool: Arc<Pool>,
     seed: Shared64,
-    /// Whether a shard grows where it is. If not, it is built with all the room that it will have.
+    /// Whether a shard grows where it is. If not, it is built with [`Room`] to spare.
     grows_in_place: bool,
     copied_bytes: AtomicUsize,
 }

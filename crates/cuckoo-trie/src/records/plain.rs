@@ -1,11 +1,14 @@
 //! Records with fields of fixed width, which threads can share.
 //!
 //! ```text
-//! | value:8 | next:2 | previous:2 | version or tag:4 | length:2 | key after the prefix ... |
+//! | value:8 | next:2 | previous:2 | version or tag:4 | length:1 or 2 | key after the prefix ... |
 //! ```
 //!
 //! A record stays where it is until its shard is rebuilt, even once removed, so a reader can
 //! always finish with one it has reached. In place of a long key's length is its number.
+//!
+//! The length is stored doubled, and is odd if it takes two bytes. So a key of eight bytes whose first
+//! is in the prefix has a record of 24 bytes, and not 32.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -21,12 +24,18 @@ use crate::sync::{Shared16, Shared64};
 const LINKS: usize = 8;
 const VERSION: usize = 12;
 const LENGTH: usize = 16;
-const KEY: usize = 18;
-const LONG: u16 = 1 << 15;
+/// Lengths up to this take one byte.
+const MAX_NARROW: usize = 127;
+const LONG: u16 = 1 << 14;
 const HEAD_BYTES: usize = size_for(0);
 
+/// Where the key starts in a record with this length.
+const fn key_offset(length: usize) -> usize {
+    LENGTH + 1 + (length > MAX_NARROW) as usize
+}
+
 const fn size_for(stored: usize) -> usize {
-    (KEY + stored).next_multiple_of(Plain::UNIT)
+    (key_offset(stored) + stored).next_multiple_of(Plain::UNIT)
 }
 
 /// What a new record is to have for a key.
@@ -63,17 +72,29 @@ impl Plain {
         self.arena.cells(Self::offset(record))
     }
 
+    /// A copy in an arena of `len` bytes, which is no shorter. No other thread may be writing.
+    pub(crate) fn copied_into(&self, len: usize) -> Self {
+        Self {
+            arena: self.arena.copied(self.usage().used().min(self.arena.len()), len),
+            long_keys: self.long_keys.clone(),
+            usage: OwnLine(self.usage().clone()),
+            ..*self
+        }
+    }
+
     #[inline]
     fn bytes(&self, record: Record) -> &[u8] {
+        let length = usize::from(self.length(record));
         match self.long_key(record) {
             Some(key) => &key[self.prefix_len..],
-            None => self.arena.bytes(Self::offset(record) + KEY, self.length(record).into()),
+            None => self.arena.bytes(Self::offset(record) + key_offset(length), length),
         }
     }
 
     #[inline]
     fn length(&self, record: Record) -> u16 {
-        u16::from_le_bytes(self.arena.array(Self::offset(record) + LENGTH))
+        let field = u16::from_le_bytes(self.arena.array(Self::offset(record) + LENGTH));
+        (if field & 1 == 0 { field & 0xff } else { field }) >> 1
     }
 
     #[inline]
@@ -89,11 +110,13 @@ impl Plain {
             Body::Long(key) => (LONG + self.long_keys.push(key), &[][..]),
             Body::Inline(suffix) => (suffix.len() as u16, suffix),
         };
+        let field = length << 1 | u16::from(usize::from(length) > MAX_NARROW);
+        debug_assert!(field >> 1 == length);
         debug_assert!(at >= HEAD_BYTES && at + size_for(stored.len()) <= self.usage().used());
         // SAFETY: both callers have just reserved the body's size, and told nobody where.
         unsafe {
-            self.arena.write(at + LENGTH, &length.to_le_bytes());
-            self.arena.write(at + KEY, stored);
+            self.arena.write(at + LENGTH, &field.to_le_bytes());
+            self.arena.write(at + key_offset(length.into()), stored);
         }
         self.value_cell(Self::record_at(at)).set(value);
         Self::record_at(at)
@@ -132,7 +155,7 @@ impl Plain {
 impl Records for Plain {
     const UNIT: usize = 8;
     const MAX_INLINE_KEY: usize = 1024;
-    const OVERHEAD: usize = KEY + Self::UNIT / 2;
+    const OVERHEAD: usize = key_offset(0) + Self::UNIT / 2;
     const PACKS: bool = false;
     const SHARD_BYTES: usize = 256 << 10;
 
@@ -163,12 +186,7 @@ impl Records for Plain {
     }
 
     fn copied(&self) -> Self {
-        Self {
-            arena: self.arena.copied(self.usage().used(), self.arena.len()),
-            long_keys: self.long_keys.clone(),
-            usage: OwnLine(self.usage().clone()),
-            ..*self
-        }
+        self.copied_into(self.arena.len())
     }
 
     fn grow(&mut self, lens: RangeInclusive<usize>) -> usize {

@@ -28,7 +28,7 @@ pub(crate) use build::{ShardSpec, Sorted};
 pub(crate) use excerpt::Choice;
 pub(crate) use insert::Insertion;
 pub(crate) use prefetch::NextRead;
-pub(crate) use room::{Limits, Shortage, Weight};
+pub(crate) use room::{Limits, Shortage, Weight, is_crowded};
 pub(crate) use saved_walk::{Prefetched, SavedWalk};
 
 use crate::hints::{Depths, Landmarks, Stretches};
@@ -147,20 +147,25 @@ impl<R: Records> Shard<R> {
     pub(crate) fn prefetch(&self) {
         crate::arch::prefetch(self, size_of::<Self>());
     }
-}
 
-impl<R: Records> Clone for Shard<R> {
-    /// No other thread may be writing.
-    fn clone(&self) -> Self {
+    /// A copy that has this table and these records, which are copies of its own.
+    pub(crate) fn copied_with(&self, table: Table, records: R) -> Self {
         Self {
             depths: self.depths.clone(),
-            table: self.table.clone(),
-            records: self.records.copied(),
+            table,
+            records,
             landmarks: self.landmarks.clone(),
             stretches: self.stretches.clone(),
             bounds: self.bounds.clone(),
             prefix: self.prefix.clone(),
             ..*self
         }
+    }
+}
+
+impl<R: Records> Clone for Shard<R> {
+    /// No other thread may be writing.
+    fn clone(&self) -> Self {
+        self.copied_with(self.table.clone(), self.records.copied())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Shard;
 use crate::access::Access;
-use crate::memory::{Misplaced, size_class};
+use crate::memory::{Misplaced, SLOTS, size_class};
 use crate::record::Record;
 use crate::records::{Records, long_bytes};
 use crate::table::MAX_LEAVES;
@@ -18,6 +18,11 @@ const CROWDED_LOAD: usize = 70;
 const GARBAGE_SHARE: usize = 6;
 /// It grows by one part in this many.
 const ARENA_STEP: usize = 10;
+
+/// Whether a table is so full that more slots, and not a new seed, are what it lacks.
+pub(crate) fn is_crowded(nodes: usize, slots: usize) -> bool {
+    nodes * 100 >= slots * CROWDED_LOAD
+}
 
 /// The most that a shard holds. Each bounds the time of a rebuild.
 #[derive(Clone, Copy)]
@@ -102,11 +107,13 @@ impl<R: Records> Shard<R> {
     pub(crate) fn grow(&mut self, shortage: Shortage, limits: &Limits) -> Option<usize> {
         let (nodes, usage) = (self.table.nodes(), self.records.usage());
         let table = match shortage {
-            Shortage::Slots if nodes * 100 >= self.table.slots() * CROWDED_LOAD => {
+            Shortage::Slots if is_crowded(nodes, self.table.slots()) => {
                 // No more than the keys that are still to come will need.
                 let final_nodes = self.weight(limits).filled(nodes) + nodes / 32;
                 let slots = (nodes * 100 / GROWN_LOAD).min(final_nodes * 100 / MAX_LOAD);
-                self.table.grown(slots.max(self.table.slots() + self.table.slots() / 16 + 1))
+                let old = self.table.slots();
+                let cells = |used, buckets| used * buckets * SLOTS / old + used / 4;
+                self.table.grown(slots.max(old + old / 16 + 1), cells)
             }
             Shortage::Cells => self.table.with_more_cells(),
             Shortage::Arena(bytes)

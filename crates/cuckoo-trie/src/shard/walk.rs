@@ -129,9 +129,8 @@ impl<R: Records> Shard<R> {
         let (mut step, mut unread) = (self.root(access)?, None);
         let stop = 'walk: loop {
             while step.node.is_branch() {
-                if !A::SHARED {
-                    self.table.prefetch_cells_of(step.node);
-                } else if step.depth() > suffix.len() {
+                self.table.prefetch_cells_of(step.node);
+                if A::SHARED && step.depth() > suffix.len() {
                     return Err(Conflict);
                 }
                 match self.child(access, &step, Symbol::at(suffix, step.depth()))? {

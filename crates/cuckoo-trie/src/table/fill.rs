@@ -184,18 +184,18 @@ impl<'a> Filler<'a> {
 }
 
 impl Table {
-    /// The same nodes with at least `slots`. Returns `None` if the table has outgrown its hashes. No
-    /// other thread may be writing.
-    pub(crate) fn grown(&self, slots: usize) -> Option<Self> {
-        let (old, used) = (self.lines.buckets(), self.used_cells());
+    /// The same nodes with at least `slots`. `room` gives the cells to have for those in use and the
+    /// buckets. Returns `None` if the table has outgrown its hashes. No other thread may be writing.
+    pub(crate) fn grown(&self, slots: usize, room: impl Fn(usize, usize) -> usize) -> Option<Self> {
+        let old = self.lines.buckets();
         let buckets = slots.div_ceil(SLOTS).max(old.len());
-        let cells = used * buckets / old.len() + used / 4;
+        let cells = room(self.used_cells(), buckets);
         let buckets = buckets + Lines::spare(buckets, cells);
         let hasher = self.hasher.resized(buckets)?;
         let table = self.moved_to(Lines::new(self.lease().pool(), buckets, cells), hasher);
         let (mut filler, hasher) = (Filler::new(&table), self.hasher);
         // A node that was in its second bucket is the likeliest to find its first full again.
-        let mut displaced = Vec::with_capacity(self.nodes() / 4);
+        let mut displaced = Vec::with_capacity(self.slots() / 4);
         for (index, bucket) in (0..).zip(old) {
             let least = hasher.least_hash(index);
             for slot in 0..SLOTS {

@@ -126,6 +126,13 @@ impl Table {
         self.nodes.get() as usize
     }
 
+    /// Counts the nodes in buckets, since concurrent writers do not keep `nodes` up to date. No other
+    /// thread may be writing.
+    pub(crate) fn census(&self) -> usize {
+        let free = |bucket: &Bucket| bucket.slots_with::<Exclusive>(Label::EMPTY).0.count_ones();
+        self.slots() - self.lines.buckets().iter().map(free).sum::<u32>() as usize
+    }
+
     fn used_cells(&self) -> usize {
         self.cells.used()
     }
