@@ -17,17 +17,16 @@ BIGRAMS=$TARGET/bigrams.txt
 SHAPES=words,emails,urls,ids,uuids,jobs,scored:$BIGRAMS
 # These time nothing, so they run side by side.
 UNTIMED=(memory memory-valkey memory-listpacks bullmq)
-RECORDED=("${UNTIMED[@]}" commands commands-valkey mixes mixes-valkey mixes-replicated mixes-untuned
-    mixes-redis7 whole-sets whole-sets-valkey counters counters-valkey pauses persistence
-    persistence-valkey import long-commands take-over take-over-valkey expiry expiry-valkey
-    prefix waiters library)
+RECORDED=("${UNTIMED[@]}" ycsb ycsb-valkey lookups lookups-valkey commands commands-valkey mixes
+    mixes-valkey mixes-replicated mixes-untuned mixes-redis7 whole-sets whole-sets-valkey pauses
+    persistence persistence-valkey import long-commands take-over take-over-valkey expiry
+    expiry-valkey prefix library library-large library-large-text)
 # These run only when named, and print a table.
-PRINTED=(commands-small ycsb scale)
+PRINTED=(commands-small counters scale waiters)
+# These are not given a server.
+WITHOUT_SERVER=(library library-large library-large-text)
 # These are not given that module.
-WITHOUT_MODULE=(mixes-untuned library)
-# These run on the system's Redis. The others run on Redis 8.8, unless they are named for Valkey.
-ON_REDIS7=(mixes-redis7 prefix waiters)
-WITHOUT_SERVER=(library)
+WITHOUT_MODULE=(mixes-untuned "${WITHOUT_SERVER[@]}")
 
 percent=100 destination=$ROOT
 if [[ ${1:-} == --trial ]]; then
@@ -48,6 +47,10 @@ part_memory-listpacks() {
 }
 part_commands() { scaled commands --operations "$(share_of 40000)" "$@"; }
 part_commands-small() { part_commands --members 100 "$@"; }
+part_lookups() {
+    scaled commands --own-names --cases get --shapes words,emails,urls --rounds 15 \
+        --operations "$(share_of 100000)" "$@"
+}
 part_mixes() { scaled mixes "$@"; }
 part_mixes-replicated() { part_mixes --replicated "$@"; }
 part_mixes-untuned() { part_mixes "$@"; }
@@ -72,8 +75,16 @@ part_bullmq() {
 
 part_library() {
     ((percent == 100)) || set -- --keys "$(share_of 1000000)" "$@"
-    "$BENCH" library --data words,emails,urls,ids,uuids,jobs,random8 --small-pages \
-        --contenders cuckoo-trie,two-threads,ranked-trie,packed-trie,blart,congee,btreemap "$@"
+    "$BENCH" library --data random8,emails,urls,words,jobs \
+        --contenders cuckoo-trie,two-threads,ranked-trie,packed-trie,blart,btreemap "$@"
+}
+
+large_library() { "$BENCH" library --keys "$(share_of 20000000)" "$@"; }
+part_library-large() {
+    large_library --data random8 --contenders cuckoo-trie,forewarned,blart,btreemap "$@"
+}
+part_library-large-text() {
+    large_library --data emails,urls --contenders cuckoo-trie,blart,btreemap --rounds 1 "$@"
 }
 
 # Real text with scores, from the Python package symspellpy (MIT).
@@ -86,7 +97,7 @@ need_bigrams() {
 run_part() {
     local part=$1 start=$SECONDS options=() runner=part_$1 server=$CT_REDIS8
     [[ $part != *-valkey ]] || server=$CT_VALKEY
-    ! is_among "$part" "${ON_REDIS7[@]}" || server=redis-server
+    [[ $part != *-redis7 ]] || server=redis-server
     declare -F "$runner" >/dev/null || runner=${runner%-valkey}
     is_among "$part" "${WITHOUT_MODULE[@]}" || options=(--module "$CT_MODULE")
     is_among "$part" "${WITHOUT_SERVER[@]}" || options+=(--server "$server")

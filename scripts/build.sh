@@ -52,6 +52,7 @@ commands --only module --members 100 --operations 10000
 commands --only module --scale 0.05 --shapes ids,uuids --own-names
 mixes --only module --scale 0.5
 whole-sets --only module --scale 0.2
+ycsb --only module --members 200000 --operations 20000
 persistence --scale 0.05
 import --members 100000
 long-commands --members 100000

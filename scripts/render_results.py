@@ -15,6 +15,7 @@ from rendering.results import NotRecorded, Results
 PAGES = ["README.md", "docs/benchmarks.md"]
 RESULTS = "crates/ct-bench/results"
 CHARTS = {
+    "ycsb": (charts.ycsb, "Native server CPU over the module's on YCSB's LOAD and A to F"),
     "memory": (charts.memory, "Bytes a member on six shapes, native and module"),
     "speed": (
         charts.speed,
@@ -24,22 +25,22 @@ CHARTS = {
 # Any other name is that of a part, and shows all its figures.
 BLOCKS: dict[str, Callable[[Results], str]] = {
     "headlines": summaries.headlines,
-    "losses": summaries.losses,
-    "library-losses": summaries.library_losses,
     "machine": summaries.machine,
+    "ycsb": tables.ycsb,
+    "lookups": tables.lookups,
     "memory": tables.memory,
     "small-sets": tables.small_sets,
     "memory-in-use": tables.memory_in_use,
     "commands": tables.commands,
     "mixes": tables.mixes,
-    "whole-sets": lambda results: tables.by_shape(results.on_both_servers("whole-sets")),
-    "counters": lambda results: tables.speeds("Counters", results.on_both_servers("counters")),
+    "whole-sets": summaries.whole_sets,
     "pauses": tables.pauses,
+    "long-commands": tables.long_commands,
     "persistence": tables.persistence,
     "take-over": tables.take_over,
     "expiry": tables.expiry,
     "library": tables.library,
-    "library-memory": tables.library_memory,
+    "library-large": tables.large_library,
 }
 
 

@@ -1,4 +1,4 @@
-"""The two charts that open docs/benchmarks.md."""
+"""The charts of docs/benchmarks.md and the README."""
 
 from pathlib import Path
 from statistics import geometric_mean
@@ -8,12 +8,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .markdown import times
-from .results import BYTES, MODULE, NATIVE, SHAPES, Results
+from .results import BYTES, MODULE, NATIVE, SHAPES, WORKLOADS, Results
 
 # Redis, then Valkey. They differ in lightness too, for readers who cannot tell the hues apart.
 COLOURS = ["#e08a3c", "#2b5d9b"]
 NATIVE_COLOUR = "#d0d0d0"
 BAR = 0.38
+WORKLOAD_MIXES = [
+    "inserts",
+    "half reads, half updates",
+    "95% reads, 5% updates",
+    "reads",
+    "95% recent reads, 5% inserts",
+    "95% ranges, 5% inserts",
+    "half reads, half read and update",
+]
 
 
 def places(count: int, server: int) -> list[float]:
@@ -59,6 +68,27 @@ def draw_speedups(axes: Axes, server: int, name: str, rows: list[list[float]]) -
         label_bar(axes, times(mean), max(1, *row), place)
 
 
+def frame_speedups(axes: Axes, labels: list[str]) -> None:
+    label_rows(axes, labels)
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter("{x:g}x")
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.margins(x=0.2, y=0.02)
+
+
+def ycsb(results: Results) -> Figure:
+    figure, axes = plt.subplots(figsize=(8, 4.4), layout="constrained")
+    for server, run in enumerate(results.on_both_servers("ycsb")):
+        rows = [list(run.ycsb_speedups(workload).values()) for workload in WORKLOADS]
+        draw_speedups(axes, server, run.server, rows)
+    labels = [f"{name}: {mix}" for name, mix in zip(WORKLOADS, WORKLOAD_MIXES, strict=True)]
+    frame_speedups(axes, labels)
+    axes.set_title("A line spans uniform and Zipfian choices of members", fontsize=10)
+    figure.suptitle("YCSB: native server CPU over the module's (more is better)")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
 def speed(results: Results) -> Figure:
     commands, mixes = map(results.on_both_servers, ["commands", "mixes"])
     figure, (left, right) = plt.subplots(1, 2, figsize=(8, 4.4), layout="constrained")
@@ -71,11 +101,7 @@ def speed(results: Results) -> Figure:
         (left, "Basic commands: mean, worst to best", SHAPES),
         (right, "Application mixes", list(mixes[0].steady_speedups())),
     ]:
-        label_rows(axes, labels)
-        axes.set_xscale("log", base=2)
-        axes.xaxis.set_major_formatter("{x:g}x")
-        axes.axvline(1, color="black", linewidth=0.8)
-        axes.margins(x=0.2, y=0.02)
+        frame_speedups(axes, labels)
         axes.set_title(title, fontsize=10)
     figure.suptitle("Native server CPU over the module's (more is better)")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)

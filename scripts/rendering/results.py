@@ -2,12 +2,13 @@
 
 import json
 from pathlib import Path
+from statistics import geometric_mean
 
 NATIVE, MODULE = "native", "module"
 CPU, BYTES = "CPU µs", "bytes/member"
 SHAPES = ["words", "emails", "urls", "ids", "uuids", "jobs"]
 BASIC_COMMANDS = ["add", "get", "rank", "range", "increment", "pop", "remove"]
-ORDERED_PEERS = ["blart", "congee", "btreemap"]
+WORKLOADS = ["LOAD", "A", "B", "C", "D", "E", "F"]
 
 
 class NotRecorded(Exception):
@@ -59,10 +60,18 @@ class Run:
         cases = {command: f"{shape}: {command}" for command in BASIC_COMMANDS}
         return {command: speedups[case] for command, case in cases.items() if case in speedups}
 
-    def over_best_peer(self, case: str, metric: str) -> float:
-        """The library's figure over the lowest of its ordered peers."""
-        line = self.figures[case, metric]
-        return line["cuckoo-trie"] / min(line[peer] for peer in ORDERED_PEERS if peer in line)
+    def ycsb_speedups(self, workload: str) -> dict[str, float]:
+        """Those of a workload when pipelined, for each way of choosing its members."""
+        cases = ((case.partition(", "), speedup) for case, speedup in self.speedups().items())
+        return {
+            name: speedup
+            for (name, _, pace), speedup in cases
+            if pace == "pipelined" and name.split()[0] == workload
+        }
+
+    def ycsb_mean(self) -> float:
+        """Each workload counts once."""
+        return geometric_mean(geometric_mean(self.ycsb_speedups(it).values()) for it in WORKLOADS)
 
 
 class Results:

@@ -1,14 +1,23 @@
 """The table of each benchmark."""
 
 import copy
-from collections.abc import Callable
 from statistics import geometric_mean
 
 from .markdown import number, table, times
-from .results import BYTES, CPU, MODULE, NATIVE, ORDERED_PEERS, SHAPES, Results, Run
+from .results import BYTES, CPU, MODULE, NATIVE, SHAPES, WORKLOADS, Results, Run
 
 SET_SIZES = [5, 10, 17, 30, 100, 129, 150, 300, 1000, 2000, 10_000]
 SCORED_TEXT = "bigrams"
+LIBRARY_METRICS = ["insert ns", "lookup ns", "batched lookup ns", "scan of 50 ns", "bytes/key"]
+INDEXES = {
+    "cuckoo-trie": "`CuckooTrie`",
+    "forewarned": "with `expected_keys`",
+    "two-threads": "on two threads",
+    "ranked-trie": "`RankedTrie`",
+    "packed-trie": "packed",
+    "blart": "`blart`",
+    "btreemap": "`BTreeMap`",
+}
 
 
 def cell(run: Run, case: str, metric: str, contender: str) -> str:
@@ -28,15 +37,14 @@ def every_figure(run: Run) -> str:
 
 def memory(results: Results) -> str:
     runs = redis, valkey = results.on_both_servers("memory")
-    ratios = valkey.ratios(BYTES)
     rows = (
         [case, *(cell(run, case, BYTES, side) for run in runs for side in [NATIVE, MODULE])]
-        + [times(ratios[case]) if case in ratios else ""]
+        + [times(run.over_native(case, BYTES)) for run in runs]
         for case in valkey.cases(BYTES)
-        if case.startswith("counters") or ": " not in case
+        if case in [*SHAPES, SCORED_TEXT, "geometric mean of the shapes", "random32"]
     )
-    header = [redis.server, "Module in it", valkey.server, "Module in it", "Over Valkey's"]
-    return table(["Bytes a member", *header], rows)
+    header = [redis.server, "Module in it", valkey.server, "Module in it"]
+    return table(["Bytes a member", *header, "Over Redis's", "Over Valkey's"], rows)
 
 
 def small_sets(results: Results) -> str:
@@ -59,12 +67,12 @@ def small_sets(results: Results) -> str:
 def memory_in_use(results: Results) -> str:
     run, events = results["memory-valkey"], ["churn", "drift", "reload"]
 
-    def row(shape: str) -> list[str]:
-        after = (cell(run, f"{shape}: after {event}", "% of fresh", MODULE) for event in events)
-        return [shape, *(f"{share}%" for share in after)]
+    def span(event: str) -> str:
+        shares = {s: run.figures[f"{s}: after {event}", "% of fresh"][MODULE] for s in SHAPES}
+        best, *_, worst = sorted(shares, key=lambda shape: shares[shape])
+        return " to ".join(f"{shape} {number(shares[shape])}%" for shape in [worst, best])
 
-    header = [f"After {event}" for event in events]
-    return table(["Shape", *header], map(row, [*SHAPES, SCORED_TEXT]))
+    return table([f"After {event}" for event in events], [list(map(span, events))])
 
 
 def mean_speedups(runs: list[Run], cases: list[str]) -> str:
@@ -74,44 +82,88 @@ def mean_speedups(runs: list[Run], cases: list[str]) -> str:
     return " / ".join(map(number, means)) if known else ""
 
 
-def by_shape(runs: list[Run], *more_rows: list[str]) -> str:
+def commands(results: Results) -> str:
+    runs = results.on_both_servers("commands")
+
     def row(command: str) -> list[str]:
         cases = [f"{shape}: {command}" for shape in SHAPES]
         cells = (mean_speedups(runs, [case]) for case in cases)
         return [command, *cells, mean_speedups(runs, cases)]
 
     names = dict.fromkeys(case.partition(": ")[2] for case in runs[0].speedups())
-    return table(["Command", *SHAPES, "Geometric mean"], [*map(row, names), *more_rows])
-
-
-def commands(results: Results) -> str:
-    runs = results.on_both_servers("commands")
     basic = [[f"{shape}: {name}" for name in runs[0].basic_speedups(shape)] for shape in SHAPES]
     means = (mean_speedups(runs, cases) for cases in [*basic, sum(basic, [])])
-    return by_shape(runs, ["basic commands", *means])
+    rows = [*map(row, names), ["basic commands", *means]]
+    return table(["Command", *SHAPES, "Geometric mean"], rows)
 
 
-def speeds(title: str, runs: list[Run]) -> str:
+def speed(run: Run, case: str) -> str:
+    return f"{times(1 / run.over_native(case, CPU))} ({pair(run, case, CPU)})"
+
+
+def ycsb(results: Results) -> str:
+    runs = results.on_both_servers("ycsb")
+
+    def unpipelined(run: Run, case: str) -> str:
+        ratio = run.ratios("commands/s").get(f"{case}, one at a time")
+        return times(ratio) if ratio else ""
+
+    def row(case: str) -> list[str]:
+        pipelined = (speed(run, f"{case}, pipelined") for run in runs)
+        return [case, *pipelined, *(unpipelined(run, case) for run in runs)]
+
+    rows = [row(case) for name in WORKLOADS for case in runs[0].ycsb_speedups(name)]
+    rows.append(["geometric mean of the seven", *(times(run.ycsb_mean()) for run in runs), "", ""])
+    for title, case in [("equal", "after LOAD"), ("own", "after first update of each")]:
+        sizes = (
+            f"{times(run.over_native(case, BYTES))} ({pair(run, case, BYTES)})" for run in runs
+        )
+        rows.append([f"bytes a member over native, {title} scores", *sizes, "", ""])
+    servers = [run.server for run in runs]
+    return table(["Workload", *servers, *(f"{it}, one at a time" for it in servers)], rows)
+
+
+def lookups(results: Results) -> str:
+    runs = results.on_both_servers("lookups")
     rows = (
-        [case]
-        + [f"{times(1 / run.over_native(case, CPU))} ({pair(run, case, CPU)})" for run in runs]
-        for case in runs[0].cases(CPU)
+        [case.partition(":")[0], *(speed(run, case) for run in runs)] for case in runs[0].speedups()
     )
-    return table([title, *(" ".join(run.notes) for run in runs)], rows)
+    return table(["`CT.GET`", *(run.server for run in runs)], rows)
 
 
 def mixes(results: Results) -> str:
     untuned = copy.copy(results["mixes-untuned"])
     untuned.notes = [*untuned.notes, "with a plain build"]
-    others = [results["mixes-replicated"], untuned, results["mixes-redis7"]]
-    return speeds("Mix", [*results.on_both_servers("mixes"), *others])
+    runs = results.on_both_servers("mixes")
+    runs += [results["mixes-replicated"], untuned, results["mixes-redis7"]]
+    rows = [[case, *(speed(run, case) for run in runs)] for case in runs[0].speedups()]
+    means = (times(geometric_mean(run.steady_speedups().values())) for run in runs)
+    rows.append(["geometric mean, without the trims", *means])
+    return table(["Mix", *(" ".join(run.notes) for run in runs)], rows)
 
 
 def pauses(results: Results) -> str:
+    """The worst figure of each side among the shapes."""
     run = results["pauses"]
     metrics = list(dict.fromkeys(metric for _, metric in run.figures))
-    rows = ([case, *(pair(run, case, m) for m in metrics)] for case in run.cases(metrics[0]))
-    return table(["Case", *metrics], rows)
+
+    def worst(command: str, metric: str) -> str:
+        lines = [run.figures[f"{shape}: {command}", metric] for shape in SHAPES]
+        return " / ".join(number(max(line[side] for line in lines)) for side in [NATIVE, MODULE])
+
+    rows = ([it, *(worst(it, metric) for metric in metrics)] for it in ["add", "remove", "card"])
+    return table(["Command", *metrics], rows)
+
+
+def long_commands(results: Results) -> str:
+    run, metrics = results["long-commands"], ["takes ms", "others' slowest ms"]
+    cases = run.cases(metrics[0])
+    sides = list(run.figures[cases[0], metrics[0]])
+    rows = (
+        [case, *(" / ".join(cell(run, case, it, side) for it in metrics) for side in sides)]
+        for case in cases
+    )
+    return table([" / ".join(metrics), *sides], rows)
 
 
 def persistence(results: Results) -> str:
@@ -155,33 +207,22 @@ def expiry(results: Results) -> str:
 
 
 def library(results: Results) -> str:
-    run, ours = results["library"], "cuckoo-trie"
+    run = results["library"]
+    cases, metrics = run.cases("insert ns"), ["insert ns", "lookup ns", "bytes/key"]
+    indexes = list(run.figures[cases[0], "insert ns"])
 
-    def gain(metric: str, over: str, under: str) -> Callable[[str], float]:
-        return lambda case: run.figures[case, metric][over] / run.figures[case, metric][under]
+    def figures(case: str, index: str) -> str:
+        return " / ".join(filter(None, (cell(run, case, metric, index) for metric in metrics)))
 
-    def batching(case: str) -> float:
-        return run.figures[case, "lookup ns"][ours] / run.figures[case, "batched lookup ns"][ours]
-
-    columns: dict[str, Callable[[str], float]] = {
-        "Lookup": lambda case: 1 / run.over_best_peer(case, "lookup ns"),
-        "Insert": lambda case: 1 / run.over_best_peer(case, "insert ns"),
-        "Scan of 50": lambda case: 1 / run.over_best_peer(case, "scan of 50 ns"),
-        "Lookups in batches": batching,
-        "Inserts on two threads": gain("insert ns", ours, "two-threads"),
-        "Lookups on huge pages": gain("lookup ns", "without-huge-pages", ours),
-    }
-    cases = run.cases("lookup ns")
-    rows = [[case, *(times(ratio(case)) for ratio in columns.values())] for case in cases]
-    means = (geometric_mean(map(ratio, cases)) for ratio in columns.values())
-    return table(["Keys", *columns], [*rows, ["geometric mean", *map(times, means)]])
+    rows = ([case, *(figures(case, index) for index in indexes)] for case in cases)
+    return table(["Keys", *(INDEXES[index] for index in indexes)], rows)
 
 
-def library_memory(results: Results) -> str:
-    run, metric = results["library"], "bytes/key"
-    contenders = ["cuckoo-trie", "ranked-trie", "packed-trie", *ORDERED_PEERS]
+def large_library(results: Results) -> str:
     rows = (
-        [case, *(cell(run, case, metric, name) for name in contenders)]
-        for case in run.cases(metric)
+        [case, INDEXES[index], *(cell(run, case, metric, index) for metric in LIBRARY_METRICS)]
+        for run in [results["library-large"], results["library-large-text"]]
+        for case in run.cases("bytes/key")
+        for index in run.figures[case, "bytes/key"]
     )
-    return table(["Bytes a key", *contenders], rows)
+    return table(["Keys", "Index", *LIBRARY_METRICS], rows)
