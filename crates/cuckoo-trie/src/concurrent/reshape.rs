@@ -49,7 +49,6 @@ impl Pinned<'_> {
         loop {
             let directory = self.reader.visit();
             let (index, shard) = directory.locate(key);
-            shard.prefetch();
             let Some(pass) = shard.records().usage().gate().enter() else {
                 backoff.wait();
                 continue;
@@ -71,14 +70,14 @@ impl Pinned<'_> {
         entry: (&[u8], u64),
     ) -> bool {
         let Some(shard) = close(directory, index) else { return false };
-        let is_added =
-            match self.trie.rebuilder.enlarged(shard, shortage, self.expected_growth(directory)) {
-                Some(larger) => {
-                    self.publish_copy(directory, index, larger);
-                    false
-                }
-                None => self.rebuild(directory, index..index + 1, Some(entry)),
-            };
+        let expected = self.expected_growth(directory);
+        let is_added = match self.trie.rebuilder.enlarged(shard, shortage, expected) {
+            Some(larger) => {
+                self.publish_copy(directory, index, larger);
+                false
+            }
+            None => self.rebuild(directory, index..index + 1, Some(entry), expected),
+        };
         self.compact_step();
         is_added
     }
@@ -96,7 +95,7 @@ impl Pinned<'_> {
     fn rebuild_or_merge(&self, directory: &Directory, index: usize) {
         let partner = self.trie.rebuilder.partner(directory, index);
         let closed = partner.filter(|&other| close(directory, other).is_some());
-        self.rebuild(directory, rebuild::span(index, closed), None);
+        self.rebuild(directory, rebuild::span(index, closed), None, None);
     }
 
     /// The room that each shard needs for its share of the keys that the user still expects.
@@ -115,6 +114,7 @@ impl Pinned<'_> {
         directory: &Directory,
         span: Range<usize>,
         entry: Option<(&[u8], u64)>,
+        expected: Option<Room>,
     ) -> bool {
         let mut batch = Batch::default();
         span.clone()
@@ -122,7 +122,7 @@ impl Pinned<'_> {
             .for_each(|old| batch.read(old, false, |_| true));
         let admitted = entry.and_then(|(key, value)| batch.admit(key, value));
         let growth = match admitted.map(|at| Growth::after_insert(at, batch.len())) {
-            Some(Growth::Anywhere) => self.expected_growth(directory).map(Growth::Expected),
+            Some(Growth::Anywhere) => expected.map(Growth::Expected),
             growth => growth,
         };
         let spec = RebuildSpec {
@@ -136,7 +136,10 @@ impl Pinned<'_> {
     }
 
     fn publish_copy(&self, directory: &Directory, index: usize, copy: Shard<Plain>) {
-        self.publish(1, vec![(directory.fence(index).expect("the shard is there").clone(), copy)]);
+        let (fence, old) =
+            directory.fence(index).zip(directory.at(index)).expect("the shard is there");
+        self.trie.rebuilder.count_copied(old.records().usage().used() + old.table_bytes());
+        self.publish(1, vec![(fence.clone(), copy)]);
     }
 
     /// Puts `new` in place of so many closed shards, the first of which has the same fence.
@@ -156,15 +159,43 @@ impl Pinned<'_> {
             return;
         };
         let directory = self.reader.visit();
-        if let Some(index) = directory.items().position(|shard| shard.is_among(&misplaced))
-            && let Some(shard) = close(&directory, index)
-        {
-            // The writer that made it so may have found it closed.
-            if shard.is_wasteful(directory.len() == 1) {
-                return self.rebuild_or_merge(&directory, index);
-            }
-            self.trie.rebuilder.count_copied(shard.records().usage().used() + shard.table_bytes());
-            self.publish_copy(&directory, index, shard.clone());
+        if let Some(index) = directory.items().position(|shard| shard.is_among(&misplaced)) {
+            self.move_shard(&directory, index);
         }
+    }
+
+    fn move_shard(&self, directory: &Directory, index: usize) {
+        let Some(shard) = close(directory, index) else { return };
+        // The writer that made it so may have found it closed.
+        if shard.is_wasteful(directory.len() == 1) {
+            self.rebuild_or_merge(directory, index);
+        } else {
+            self.publish_copy(directory, index, shard.clone());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::CuckooTrie;
+    use crate::access::Optimistic;
+    use crate::directory::Shards;
+    use crate::shard::Prefetched;
+
+    #[test]
+    fn a_move_makes_up_for_the_shrink_that_it_kept_out() {
+        let trie = CuckooTrie::new();
+        (0..500_u32).for_each(|number| _ = trie.insert(&number.to_be_bytes(), 1));
+        let view = trie.pin();
+        for key in (1..500_u32).map(u32::to_be_bytes) {
+            view.write(&key, |_, shard| {
+                shard.remove_if::<Optimistic>(&key, Prefetched::default(), |_, _| true)
+            });
+        }
+        let is_wasteful = || trie.pin().reader.visit().at(0).unwrap().is_wasteful(true);
+        assert!(is_wasteful());
+        view.move_shard(&view.reader.visit(), 0);
+        assert!(!is_wasteful());
+        assert_eq!(trie.get(&[0; 4]), Some(1));
     }
 }

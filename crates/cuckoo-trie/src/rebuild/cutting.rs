@@ -42,10 +42,10 @@ impl Growth {
     fn room(self, run: &Range<usize>, weight: Weight) -> Room {
         let all = Room::until_rebuilt(weight);
         match self {
-            Self::Anywhere => all.first_step(None),
+            _ if self.is_settled(run) => Room::LEAST,
             Self::Expected(room) => all.first_step(Some(room)),
-            Self::At(index) if run.contains(&index) => all,
-            Self::At(_) | Self::Nowhere => Room::LEAST,
+            Self::At(_) => all,
+            _ => all.first_step(None),
         }
     }
 

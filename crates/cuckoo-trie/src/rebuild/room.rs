@@ -8,7 +8,7 @@ use crate::records::{Plain, Records};
 use crate::shard::{Shard, Shortage, Weight, is_crowded};
 
 /// A shard's size over that of its contents, in percent.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Room(usize);
 
 /// A table has this load, in percent, once its arena is full.
@@ -65,13 +65,12 @@ impl Rebuilder {
         expected: Option<Room>,
     ) -> Option<Shard<Plain>> {
         let (records, table) = (shard.records(), shard.table());
-        let (used, nodes) = (records.usage().used(), table.census());
         let (arena_bytes, slots) = match shortage {
             Shortage::Arena(_) => {
                 let room = self.next_step(shard, expected)?;
-                (room.times(used), room.slots_for(nodes))
+                (room.times(records.usage().used()), room.slots_for(table.census()))
             }
-            Shortage::Slots if !is_crowded(nodes, table.slots()) => return None,
+            Shortage::Slots if !is_crowded(table.census(), table.slots()) => return None,
             // The table always grows, so a writer that keeps failing comes to a rebuild.
             Shortage::Slots | Shortage::Cells => {
                 (records.arena().len(), Room::STEP.times(table.slots()))
@@ -79,7 +78,6 @@ impl Rebuilder {
             Shortage::Other => return None,
         };
         let table = table.grown(slots, Room::cells_for)?;
-        self.count_copied(used + shard.table_bytes());
         Some(shard.copied_with(table, records.copied_into(arena_bytes)))
     }
 
