@@ -2,14 +2,13 @@
 
 use std::borrow::Cow;
 use std::ffi::CStr;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crate::ffi::{Context, KeyKind, OpenKey, OwnedString, Str, server};
 use crate::services::slots::{hashed_part, slot_of};
 use sorted_set::Batch;
 
 /// A copy expires this long after its last slice, in case a crash or a failover leaves it behind.
-const LIFE: Duration = Duration::from_secs(300);
+const LIFE_MS: i64 = 300_000;
 
 /// What is sent to replicas and the AOF, or run here.
 pub(super) const COMMANDS: [&CStr; 6] =
@@ -85,9 +84,8 @@ impl<'a> CopyKey<'a> {
 
     /// Ends a slice.
     pub(super) fn prolong(mut self) {
-        let end = (SystemTime::now() + LIFE).duration_since(UNIX_EPOCH).unwrap_or_default();
         if self.len() > 0 {
-            self.set_expiry(Some(end.as_millis() as i64));
+            self.set_expiry(Some(server::now_ms(self.key.context().main()) + LIFE_MS));
         }
     }
 
