@@ -14,15 +14,6 @@ from .results import BYTES, MODULE, NATIVE, SHAPES, WORKLOADS, Results
 COLOURS = ["#e08a3c", "#2b5d9b"]
 NATIVE_COLOUR = "#d0d0d0"
 BAR = 0.38
-WORKLOAD_MIXES = [
-    "inserts",
-    "half reads, half updates",
-    "95% reads, 5% updates",
-    "reads",
-    "95% recent reads, 5% inserts",
-    "95% ranges, 5% inserts",
-    "half reads, half read and update",
-]
 
 
 def places(count: int, server: int) -> list[float]:
@@ -81,8 +72,7 @@ def ycsb(results: Results) -> Figure:
     for server, run in enumerate(results.on_both_servers("ycsb")):
         rows = [list(run.ycsb_speedups(workload).values()) for workload in WORKLOADS]
         draw_speedups(axes, server, run.server, rows)
-    labels = [f"{name}: {mix}" for name, mix in zip(WORKLOADS, WORKLOAD_MIXES, strict=True)]
-    frame_speedups(axes, labels)
+    frame_speedups(axes, [f"{name}: {mix}" for name, mix in WORKLOADS.items()])
     axes.set_title("A line spans uniform and Zipfian choices of members", fontsize=10)
     figure.suptitle("YCSB: native server CPU over the module's (more is better)")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)

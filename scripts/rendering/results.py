@@ -8,7 +8,15 @@ NATIVE, MODULE = "native", "module"
 CPU, BYTES = "CPU µs", "bytes/member"
 SHAPES = ["words", "emails", "urls", "ids", "uuids", "jobs"]
 BASIC_COMMANDS = ["add", "get", "rank", "range", "increment", "pop", "remove"]
-WORKLOADS = ["LOAD", "A", "B", "C", "D", "E", "F"]
+WORKLOADS = {
+    "LOAD": "inserts",
+    "A": "half reads, half updates",
+    "B": "95% reads, 5% updates",
+    "C": "reads",
+    "D": "95% recent reads, 5% inserts",
+    "E": "95% ranges, 5% inserts",
+    "F": "half reads, half read and update",
+}
 
 
 class NotRecorded(Exception):
@@ -55,10 +63,16 @@ class Run:
         """Those of the mixes, but for single trims, whose gain would swamp a mean."""
         return {case: it for case, it in self.speedups().items() if not case.startswith("trim")}
 
+    def mixes_mean(self) -> float:
+        return geometric_mean(self.steady_speedups().values())
+
     def basic_speedups(self, shape: str) -> dict[str, float]:
         speedups = self.speedups()
         cases = {command: f"{shape}: {command}" for command in BASIC_COMMANDS}
         return {command: speedups[case] for command, case in cases.items() if case in speedups}
+
+    def basic_mean(self, shapes: list[str]) -> float:
+        return geometric_mean(it for shape in shapes for it in self.basic_speedups(shape).values())
 
     def ycsb_speedups(self, workload: str) -> dict[str, float]:
         """Those of a workload when pipelined, for each way of choosing its members."""

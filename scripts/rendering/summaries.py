@@ -29,11 +29,11 @@ def commands(run: Run) -> str:
         for shape in SHAPES
         for command, speedup in run.basic_speedups(shape).items()
     }
-    return with_extremes(geometric_mean(cases.values()), cases)
+    return with_extremes(run.basic_mean(SHAPES), cases)
 
 
 def mixes(run: Run) -> str:
-    return with_extremes(geometric_mean(run.steady_speedups().values()), run.steady_speedups())
+    return with_extremes(run.mixes_mean(), run.steady_speedups())
 
 
 HEADLINES: list[tuple[str, str, Callable[[Run], str]]] = [

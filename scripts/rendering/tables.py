@@ -91,8 +91,8 @@ def commands(results: Results) -> str:
         return [command, *cells, mean_speedups(runs, cases)]
 
     names = dict.fromkeys(case.partition(": ")[2] for case in runs[0].speedups())
-    basic = [[f"{shape}: {name}" for name in runs[0].basic_speedups(shape)] for shape in SHAPES]
-    means = (mean_speedups(runs, cases) for cases in [*basic, sum(basic, [])])
+    columns = [*([shape] for shape in SHAPES), SHAPES]
+    means = (" / ".join(number(run.basic_mean(shapes)) for run in runs) for shapes in columns)
     rows = [*map(row, names), ["basic commands", *means]]
     return table(["Command", *SHAPES, "Geometric mean"], rows)
 
@@ -137,7 +137,7 @@ def mixes(results: Results) -> str:
     runs = results.on_both_servers("mixes")
     runs += [results["mixes-replicated"], untuned, results["mixes-redis7"]]
     rows = [[case, *(speed(run, case) for run in runs)] for case in runs[0].speedups()]
-    means = (times(geometric_mean(run.steady_speedups().values())) for run in runs)
+    means = (times(run.mixes_mean()) for run in runs)
     rows.append(["geometric mean, without the trims", *means])
     return table(["Mix", *(" ".join(run.notes) for run in runs)], rows)
 
