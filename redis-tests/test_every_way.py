@@ -77,6 +77,11 @@ class Case:
         is_extended = self.row.extensions & set(self.arguments) or differs_on_purpose(bare, flavour)
         return self.row.twin is not None and not is_extended and not is_barred
 
+    def has_many_right_replies(self):
+        # No key of weights exists, and a native SORT leaves such ties in its hash table's order.
+        has_ties = self.row.name.startswith("SORT") and {"BY", "*", "ALPHA"} <= {*self.arguments}
+        return self.row.is_random or has_ties
+
     def run(self, wire, command):
         return normal(("*", wire.many(self.way(command))))
 
@@ -181,7 +186,7 @@ def test_every_row(start, tmp_path, kind):
         if case.is_malformed and (is_redirected or not reference):
             # Which of two faults is reported may differ.
             is_right, reference = bool(outline(found)) == bool(outline(expected)), None
-        elif case.row.is_random or is_redirected and case.way in SCRIPTS:
+        elif case.has_many_right_replies() or is_redirected and case.way in SCRIPTS:
             is_right = outline(found) == outline(expected)
         else:
             is_right = found == expected
