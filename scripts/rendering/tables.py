@@ -29,6 +29,10 @@ def pair(run: Run, case: str, metric: str) -> str:
     return " / ".join(cell(run, case, metric, side) for side in [NATIVE, MODULE])
 
 
+def ratio_and_pair(run: Run, case: str, metric: str) -> str:
+    return f"{times(run.over_native(case, metric))} ({pair(run, case, metric)})"
+
+
 def every_figure(run: Run) -> str:
     contenders = list(dict.fromkeys(name for line in run.figures.values() for name in line))
     rows = ([*key, *(cell(run, *key, name) for name in contenders)] for key in run.figures)
@@ -115,9 +119,7 @@ def ycsb(results: Results) -> str:
     rows = [row(case) for name in WORKLOADS for case in runs[0].ycsb_speedups(name)]
     rows.append(["geometric mean of the seven", *(times(run.ycsb_mean()) for run in runs), "", ""])
     for title, case in [("equal", "after LOAD"), ("own", "after first update of each")]:
-        sizes = (
-            f"{times(run.over_native(case, BYTES))} ({pair(run, case, BYTES)})" for run in runs
-        )
+        sizes = (ratio_and_pair(run, case, BYTES) for run in runs)
         rows.append([f"bytes a member over native, {title} scores", *sizes, "", ""])
     servers = [run.server for run in runs]
     return table(["Workload", *servers, *(f"{it}, one at a time" for it in servers)], rows)
@@ -192,10 +194,7 @@ def take_over(results: Results) -> str:
 
 def expiry(results: Results) -> str:
     def row(run: Run, case: str) -> list[str]:
-        both = (
-            f"{times(run.over_native(case, metric))} ({pair(run, case, metric)})"
-            for metric in [BYTES, "CPU µs to add a member"]
-        )
+        both = (ratio_and_pair(run, case, metric) for metric in [BYTES, "CPU µs to add a member"])
         own = ["slowest other ms, set unread", "slowest other ms, set read", "all gone after ms"]
         return [f"{run.server}, {case}", *both, *(cell(run, case, it, MODULE) for it in own)]
 
