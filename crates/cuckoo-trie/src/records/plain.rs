@@ -113,7 +113,9 @@ impl Plain {
         let field = length << 1 | u16::from(usize::from(length) > MAX_NARROW);
         debug_assert!(field >> 1 == length);
         debug_assert!(at >= HEAD_BYTES && at + size_for(stored.len()) <= self.usage().used());
-        // SAFETY: both callers have just reserved the body's size, and told nobody where.
+        // SAFETY: both callers have just reserved the body's size, and told nobody where. Even the
+        // smallest record covers both bytes of `field`. The key goes last, since after a one-byte
+        // length it takes the place of the second.
         unsafe {
             self.arena.write(at + LENGTH, &field.to_le_bytes());
             self.arena.write(at + key_offset(length.into()), stored);
